@@ -1,0 +1,1 @@
+"""The imputation server: one Celery task a chain. Private."""

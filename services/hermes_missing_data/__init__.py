@@ -1,0 +1,1 @@
+"""The missing-data server: datasets, cell links and the broker. Private."""

@@ -1,0 +1,1 @@
+"""Statistical packages that analyse completed datasets. Private."""

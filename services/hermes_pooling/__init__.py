@@ -1,0 +1,1 @@
+"""The pooling server: one result per imputation in, one inference out. Private."""

@@ -1,0 +1,1 @@
+"""Multiple imputation with no tuning."""

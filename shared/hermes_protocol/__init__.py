@@ -1,0 +1,1 @@
+"""What the services share: messages, errors, transport, settings and plumbing. Private."""

@@ -1,0 +1,1 @@
+"""Analyses of one completed dataset, and of all m."""

@@ -1,0 +1,1 @@
+"""Formulas and expressions, parsed and evaluated without running users' text as code."""

@@ -1,0 +1,20 @@
+"""The plan: a spec with every choice made, and the reason for each."""
+
+from pydantic import Field
+
+from hermes_stats import __version__
+from hermes_stats.notices import Notice
+from hermes_stats.planning.spec import Spec
+from hermes_stats.records import Record
+
+
+class Plan(Record):
+    """All that a chain needs beside the data. It is stored with the imputation and holds no patient rows."""
+
+    spec: Spec  # every variable's type, method and predictors; `m` alone may still be "auto"
+    seed: int
+    iterations: int
+    m: int  # the chains to run first; `required_m` may then ask for more
+    reasons: dict[str, str] = Field(default_factory=dict)  # by spec key, such as "variables.chol.method"
+    notices: list[Notice] = Field(default_factory=list)
+    version: str = __version__

@@ -1,0 +1,1 @@
+"""Rules that combine per-imputation results."""
