@@ -1,38 +1,83 @@
 """The tree that formulas, conditions and derivations are parsed into."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+
+from hermes_stats.errors import InputError
+
+_PIECES = re.compile(r"""`([^`]+)`|("[^"]*"|'[^']*')|(?<![\w.%])(and|or|not|in)(?![\w.%])|\s+""")
 
 
 @dataclass(frozen=True)
-class Number:
+class Place:
+    """A stretch of what the user typed."""
+
+    text: str
+    start: int
+    end: int
+
+    @property
+    def label(self) -> str:
+        """As typed, without spaces or backticks around names."""
+
+        def tidy(piece: re.Match[str]) -> str:
+            name, quoted, word = piece.groups()
+            return name or quoted or (f"\0{word}\0" if word else "")
+
+        joined = _PIECES.sub(tidy, self.text[self.start : self.end])
+        return re.sub("\0+", " ", joined.replace("(\0", "(")).strip()
+
+    def error(self, message: str) -> InputError:
+        """The message, over the text with this stretch underlined."""
+        first, last = max(self.start - 50, 0), min(self.end, self.start + 40)
+        lead = ("..." if first else "") + self.text[first : self.start]
+        line = lead + self.text[self.start : last + 20] + ("..." if len(self.text) > last + 20 else "")
+        shown = "".join(each if each.isprintable() else " " for each in line)
+        return InputError(f"{message}\n  {shown}\n  {' ' * len(lead)}{'^' * max(last - self.start, 1)}")
+
+
+@dataclass(frozen=True)
+class Node:
+    place: Place | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+    @property
+    def label(self) -> str:
+        return self.place.label if self.place else getattr(self, "name", "the expression")
+
+    def error(self, message: str) -> InputError:
+        return self.place.error(message) if self.place else InputError(message)
+
+
+@dataclass(frozen=True)
+class Number(Node):
     value: float
 
 
 @dataclass(frozen=True)
-class Text:
+class Text(Node):
     value: str
 
 
 @dataclass(frozen=True)
-class Name:
+class Name(Node):
     name: str
 
 
 @dataclass(frozen=True)
-class Unary:
+class Unary(Node):
     operator: str  # - not
     operand: "Expression"
 
 
 @dataclass(frozen=True)
-class Binary:
+class Binary(Node):
     operator: str  # + - * / ^ < <= > >= == != and or
     left: "Expression"
     right: "Expression"
 
 
 @dataclass(frozen=True)
-class Member:
+class Member(Node):
     """`operand in (options)`."""
 
     operand: "Expression"
@@ -40,12 +85,30 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Call:
+class Call(Node):
     function: str
     arguments: tuple["Expression", ...]
 
 
 Expression = Number | Text | Name | Unary | Binary | Member | Call
+
+
+@dataclass(frozen=True)
+class Dot(Node):
+    """The `.` of a formula: every other variable."""
+
+
+@dataclass(frozen=True)
+class Terms(Node):
+    """Terms joined from left to right. Each part follows one of the operators + - * : ^, the first a + or a -."""
+
+    parts: tuple[tuple[str, "Terms | Dot | Expression"], ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    outcome: Expression
+    terms: Terms | Dot | Expression
 
 
 def children(expression: Expression) -> tuple[Expression, ...]:

@@ -1,0 +1,127 @@
+"""A formula bound to a dataset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hermes_stats.arrays import Floats
+from hermes_stats.errors import InputError
+from hermes_stats.language.design import DesignColumn, Factor, Predictor, bind_predictor, design_columns
+from hermes_stats.language.evaluate import bind_expression
+from hermes_stats.language.operands import Evaluator, Values, as_number, variable
+from hermes_stats.language.outcome import bind_outcome
+from hermes_stats.language.parser import parse_formula
+from hermes_stats.language.syntax import Expression, Name, names
+from hermes_stats.language.terms import expand
+from hermes_stats.notices import Notice
+from hermes_stats.planning.spec import Family
+from hermes_stats.tables.dataset import Column, Dataset
+
+__all__ = ["DesignColumn", "Factor", "Model", "bind_model"]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    text: str
+    family: Family
+    intercept: bool
+    variables: tuple[str, ...]
+    outcome: tuple[Expression, ...]  # one; or time and event
+    offsets: tuple[Expression, ...]
+    columns: tuple[DesignColumn, ...]  # without the intercept
+    predictors: Mapping[Expression, Predictor]
+    mentioned: tuple[str, ...]  # the variables, and those that the formula only takes out
+    notices: tuple[Notice, ...]
+    _response: tuple[Evaluator, ...] = field(repr=False)
+    _offsets: tuple[Evaluator, ...] = field(repr=False)
+
+    def response(self, values: Values) -> tuple[Floats, ...]:
+        """The outcome, as 0 or 1 for a logistic model; or the time and the event as 0 or 1."""
+        with np.errstate(all="ignore"):
+            return tuple(each(values) for each in self._response)
+
+    def offset(self, values: Values) -> Floats | float:
+        with np.errstate(all="ignore"):
+            return sum((each(values) for each in self._offsets), 0.0)
+
+
+def bind_model(text: str, dataset: Dataset, family: Family | None = None, *, seen: Values | None = None) -> Model:
+    """Only the levels that occur in `seen` get a column. By default that is the whole dataset."""
+    formula = parse_formula(text)
+    outcome = bind_outcome(formula.outcome, dataset, family)
+    notices = list(outcome.notices)
+    found = expand(formula.terms, lambda: _others(dataset, names(formula.outcome), notices))
+    used = dict.fromkeys(each for term in found.terms for each in term)
+    for expression in found.mentioned:
+        if expression not in used:
+            _check_removed(expression, dataset)
+    for expression in used:
+        if expression in outcome.expressions:
+            raise expression.error(f"{expression.label!r} is the outcome, so it cannot be a term too. Take it out.")
+    seen = dataset.values if seen is None else seen
+    predictors = {each: bind_predictor(each, dataset, seen) for each in used}
+    cox = outcome.family == "cox"
+    columns = design_columns(found.terms, predictors, intercept=found.intercept or cox)
+    _check_distinct(columns)
+    variables = names(*outcome.expressions, *used, *found.offsets)
+    return Model(
+        text=text,
+        family=outcome.family,
+        intercept=found.intercept and not cox,
+        variables=variables,
+        outcome=outcome.expressions,
+        offsets=tuple(found.offsets),
+        columns=columns,
+        predictors=predictors,
+        mentioned=tuple(dict.fromkeys([*variables, *names(*found.mentioned)])),
+        notices=(*dict.fromkeys(notices), *_single_levels(predictors)),
+        _response=outcome.evaluators,
+        _offsets=tuple(as_number(bind_expression(each, dataset)) for each in found.offsets),
+    )
+
+
+def _others(dataset: Dataset, outcome: tuple[str, ...], notices: list[Notice]) -> list[Expression]:
+    others: list[Expression] = []
+    for column in dataset:
+        if column.name in outcome:
+            continue
+        if reason := unfit_for_dot(column):
+            message = f"The dot in the formula leaves out {column.name!r}, which {reason}."
+            notices.append(Notice(code="left_out_of_dot", variable=column.name, message=message))
+        else:
+            others.append(Name(column.name))
+    return others
+
+
+def unfit_for_dot(column: Column) -> str | None:
+    reasons = {"id": "is an identifier", "text": "is text", "date": "is a date"}
+    return reasons.get(column.type) or ("is empty" if np.isnan(column.values).all() else None)
+
+
+def _check_removed(expression: Expression, dataset: Dataset) -> None:
+    """What is taken out may be of any type, but a misspelt name would stay in the model unseen."""
+    if not isinstance(expression, Name):
+        bind_predictor(expression, dataset, dataset.values)
+    elif expression.name not in dataset:
+        variable(expression, dataset)
+
+
+def _check_distinct(columns: tuple[DesignColumn, ...]) -> None:
+    taken = {"Intercept"}
+    for column in columns:
+        if column.name in taken:
+            raise InputError(f"Two coefficients would both be named {column.name!r}. Rename one of the variables.")
+        taken.add(column.name)
+
+
+def _single_levels(predictors: Mapping[Expression, Predictor]) -> list[Notice]:
+    return [
+        Notice(
+            code="constant",
+            variable=names(expression)[0],
+            message=f"{each.label!r} has fewer than two levels in the rows analysed, so its effect is not estimated.",
+        )
+        for expression, each in predictors.items()
+        if each.levels is not None and len(each.levels) < 2
+    ]
