@@ -1,0 +1,54 @@
+"""The `hermes-mi` program: it finds the commands, and turns each way of ending into an exit status."""
+
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from hermes_console import commands
+from hermes_stats import __version__
+from hermes_stats.errors import HermesError
+
+BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    # Plain help, because importing rich would double the time that `--help` takes.
+    app = typer.Typer(
+        name="hermes-mi",
+        help="Multiple imputation with no tuning: an incomplete table goes in, a pooled answer comes out.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_program_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hermes-mi {__version__}")
+        raise typer.Exit
+
+
+def _program_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="hermes-mi")
+    except HermesError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
