@@ -1,0 +1,1 @@
+"""What is missing and why, and whether imputations look right."""
