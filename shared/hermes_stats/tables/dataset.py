@@ -31,7 +31,8 @@ class Column:
     """One variable. `values` is float64 and NaN wherever the cell is missing or idle.
 
     With `levels`, a value is the position of the cell's level. Without, it is the number itself (a binary column of
-    numbers too), or days since 1970 for a date. An `id` or `text` column holds 0 for each cell that is present.
+    numbers too), or days since 1970 for a date. An `id` or `text` column holds 0 for each cell that is present,
+    except that an `id` made of numbers keeps them.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Column:
     idle: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # sorted rows, from 0
     entry: Entry = field(default_factory=Entry)
     source: Any = None  # the cells as they were read, in Arrow form; None for a column made from `values`
+    value_labels: Mapping[float | str, str] = field(default_factory=dict)  # what an SPSS or Stata file calls its codes
 
     @cached_property
     def missing(self) -> Integers:
