@@ -1,0 +1,53 @@
+"""The one request that reaches every analysis."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError
+
+from hermes_stats.errors import InputError
+from hermes_stats.planning.spec import Family
+from hermes_stats.records import Record, problems_of
+
+AnalysisName = Literal[
+    "regression", "descriptives", "correlations", "comparison", "crosstab", "risks", "kaplan_meier", "life_table"
+]
+PackageName = Literal["builtin", "r", "pspp"]
+
+
+class AnalysisRequest(Record):
+    """Each analysis takes only some of the keys, and refuses the others."""
+
+    analysis: AnalysisName = Field("regression", description="The analysis to run on each completed dataset.")
+    model: str | None = Field(
+        None, description="The formula of a regression; Surv(time, event) ~ group for kaplan_meier and life_table."
+    )
+    family: Family | None = Field(None, description="The kind of regression. By default the outcome decides.")
+    against: str | None = Field(None, description="A smaller model to test the regression against.")
+    variables: list[str] = Field(
+        default_factory=list,
+        description="The variables or expressions to describe, correlate, compare or tabulate.",
+    )
+    by: str | None = Field(None, description="The variable or condition that forms the groups.")
+    reference: str | None = Field(None, description="The group that others are compared with. By default the first.")
+    exposure: str | None = Field(None, description="The person-time of each row, which makes risks into rates.")
+    times: list[float] = Field(
+        default_factory=list, description="The times at which to give survival, or at which a life table's rows end."
+    )
+    where: str | None = Field(None, description="A condition that picks the rows, afresh in each imputation.")
+    robust: bool = Field(False, description="Give robust (sandwich) standard errors.")
+    cluster: str | None = Field(None, description="Give standard errors that are robust to clusters of this variable.")
+    anova: bool = Field(False, description="Add the analysis of variance, or of deviance.")
+    unadjusted: bool = Field(False, description="Add each term's unadjusted effect beside its adjusted one.")
+    contrasts: list[str] = Field(
+        default_factory=list, description="Sums of coefficients to estimate, such as 'stage[III] - stage[II]'."
+    )
+    predict: list[str] = Field(default_factory=list, description="Patients to predict for, such as 'age=60, sex=f'.")
+    package: PackageName | None = Field(None, description="The statistical package that does the analysis.")
+
+
+def load_request(**options: Any) -> AnalysisRequest:
+    """A request from the options that are not None."""
+    try:
+        return AnalysisRequest.model_validate({key: value for key, value in options.items() if value is not None})
+    except ValidationError as error:
+        raise InputError(" ".join(problems_of(error))) from None

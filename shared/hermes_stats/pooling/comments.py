@@ -1,0 +1,95 @@
+"""Plain comments on a pooled result, and its comparison with complete cases."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from hermes_stats.notices import Notice
+from hermes_stats.pooling.results import CompleteCase, Inference, PooledResult, PooledStatistic, PooledTerm
+from hermes_stats.pooling.rubin import critical_value, gain_figures
+from hermes_stats.pooling.table import label, listed
+
+LEVEL = 0.05
+MUCH_MISSING = 0.5
+
+Row = TypeVar("Row", PooledTerm, PooledStatistic)
+
+_COMMENTS = {
+    "much_missing_information": "More than half of the information on {} is missing, so the answer leans on the "
+    "imputation model. See whether it holds in a sensitivity analysis.",
+    "m_too_small": "With so few imputations the p-value of {} could fall on the other side of 0.05 on a rerun. "
+    "Raise m before you rely on it.",
+    "differs_from_complete_cases": "Complete cases lead to another conclusion on {}, at the 5% level. They use fewer "
+    "rows, and can be biased unless values are missing completely at random.",
+}
+
+
+def comments_on(result: PooledResult) -> list[Notice]:
+    rows = list(_named(result))
+    # With no variance between imputations, fmi only reflects few degrees of freedom.
+    leaning = (name for name, row in rows if (row.fmi or 0) > MUCH_MISSING and (row.lambda_ or 0) > MUCH_MISSING / 2)
+    unsure = (name for name, row in rows if name != "'Intercept'" and _could_flip(row, result.m))
+    return [*_comment("much_missing_information", leaning), *_comment("m_too_small", unsure)]
+
+
+def beside_complete_cases(result: PooledResult, twin: CompleteCase) -> PooledResult:
+    """Adds the twin, the gain over it and comments, and takes the auxiliary figures from it."""
+    notices = list(result.notices)
+    terms = {each.term: each for each in twin.terms}
+    statistics = {each.key: each for each in twin.statistics}
+    if twin.terms and (lacking := [repr(each.term) for each in result.terms if each.term not in terms]):
+        message = (
+            f"The complete cases give no estimate of {listed(lacking)}, so their other terms may have another "
+            "meaning, and no gain over them is given."
+        )
+        notices.append(Notice(code="complete_case_terms", message=message))
+        terms, statistics = {}, {}
+    differing = [repr(t.term) for t in result.terms if t.term != "Intercept" and _differs(t, terms.get(t.term))]
+    differing += [label(each) for each in result.statistics if _differs(each, statistics.get(each.key))]
+    rows = [_auxiliary(_with_gain(each, statistics.get(each.key)), twin=statistics) for each in result.statistics]
+    if all(each.estimate is not None for each in rows if each.kind == "auxiliary"):
+        notices = [each for each in notices if each.code != "auxiliary_varies"]
+    return result.model_copy(
+        update={
+            "terms": [_with_gain(each, terms.get(each.term)) for each in result.terms],
+            "statistics": rows,
+            "complete_case": twin,
+            "notices": [*notices, *_comment("differs_from_complete_cases", differing)],
+        }
+    )
+
+
+def _named(result: PooledResult) -> Iterator[tuple[str, Inference]]:
+    yield from ((repr(each.term), each) for each in result.terms)
+    yield from ((label(each), each) for each in result.statistics)
+
+
+def _comment(code: str, names: Iterable[str]) -> list[Notice]:
+    return [Notice(code=code, message=_COMMENTS[code].format(shown))] if (shown := listed(names)) else []
+
+
+def _could_flip(row: Inference, m: int) -> bool:
+    """Whether t lies within two Monte Carlo errors of its critical value. Both the estimate and its error vary."""
+    if row.p is None or not row.lambda_ or not row.se:
+        return False
+    t = abs((row.statistic if isinstance(row, PooledStatistic) else (row.estimate or 0.0) / row.se) or 0.0)
+    error = math.sqrt(row.lambda_ / (m + 1) + (t * row.lambda_) ** 2 / (2 * (m - 1)))
+    return 0.001 < row.p < 0.25 and abs(t - critical_value(row.df or math.inf)) < 2 * error
+
+
+def _differs(row: Row, twin: Row | None) -> bool:
+    if twin is None or row.p is None or twin.p is None or not row.riv:
+        return False
+    signs = [each.statistic if isinstance(each, PooledStatistic) else each.estimate for each in (row, twin)]
+    reversed_ = row.p < LEVEL and (signs[0] or 0) * (signs[1] or 0) < 0
+    return (row.p < LEVEL) != (twin.p < LEVEL) or reversed_
+
+
+def _with_gain(row: Row, twin: Row | None) -> Row:
+    if twin is None or not row.se or not twin.se or getattr(row, "scale", None) != getattr(twin, "scale", None):
+        return row
+    return row.model_copy(update=gain_figures(row.se**2, row.df, twin.se**2))
+
+
+def _auxiliary(row: PooledStatistic, twin: dict[tuple[str, str, str | None], PooledStatistic]) -> PooledStatistic:
+    return twin.get(row.key, row) if row.kind == "auxiliary" else row
