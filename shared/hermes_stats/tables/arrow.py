@@ -79,6 +79,14 @@ def blank(array: Array, absent: Flags) -> Array:
     return array.take(from_numpy(np.arange(len(array)), absent)) if absent.any() else array
 
 
+def decoded(array: Array) -> Array:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def text_scalar(text: str) -> Any:
+    return from_texts([text])[0]
+
+
 def whole(array: Array) -> Array:
     """One array from what may be chunks."""
     if not isinstance(array, pa.ChunkedArray):

@@ -61,7 +61,7 @@ class Cells:
         idle = self.coded(entry.idle or [])
         spelled = arrow.among(pc.utf8_lower(self.trimmed), MISSING_SPELLINGS)
         if entry.levels and spelled.any():
-            spelled &= ~arrow.among(self.texts, [code_text(level) for level in entry.levels])
+            spelled &= ~arrow.among(self.texts, [text for text in map(code_text, entry.levels) if text.strip()])
         return (spelled | self.coded(entry.missing or [])) & ~idle, idle
 
     def coded(self, codes: Sequence[Code]) -> Flags:

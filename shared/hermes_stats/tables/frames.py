@@ -27,7 +27,9 @@ def from_frame(df: pd.DataFrame) -> Dataset:
         raise InputError(f"The DataFrame has no {'columns' if len(df) else 'rows'}. Pass one that holds the data.")
     enforce("rows", df.shape[0], "The number of rows")
     enforce("columns", df.shape[1], "The number of columns")
-    return type_columns(_column(name, series) for name, (_, series) in zip(_names(df), df.items(), strict=True))
+    return type_columns(
+        column_from_series(name, series) for name, (_, series) in zip(_names(df), df.items(), strict=True)
+    )
 
 
 def to_frame(dataset: Dataset, like: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -54,7 +56,7 @@ def _names(df: pd.DataFrame) -> list[str]:
     return names
 
 
-def _column(name: str, series: "pd.Series[Any]") -> Column:
+def column_from_series(name: str, series: "pd.Series[Any]") -> Column:
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
         values = series.to_numpy(np.float64 if dtype.kind == "f" else dtype.newbyteorder("="), copy=True)
@@ -82,7 +84,7 @@ def _restored(column: Column, original: "pd.Series[Any]") -> Any:
     if column.type in ("id", "text", "date") and not column.entry.missing:
         return original.copy()
     if column.source is None:
-        column = replace(column, source=_column(column.name, original).source)
+        column = replace(column, source=column_from_series(column.name, original).source)
     gaps = absent_rows(column)[0]
     blanks, filled = gaps & np.isnan(column.values), gaps & ~np.isnan(column.values)
     restored = original.copy()
@@ -109,9 +111,9 @@ def _originals(column: Column, original: "pd.Series[Any]", values: Floats) -> An
     texts = [code_text(each) for each in known]
     cells = Cells(arrow.from_texts(texts), np.arange(len(texts)))
     positions = level_positions(cells, np.ones(len(texts), bool), column.levels)
-    for each, text, position in zip(known, texts, positions, strict=True):
-        if not np.isnan(position) and (text == column.levels[int(position)] or not isinstance(each, str)):
-            objects[int(position)] = each
+    # A cell spelled exactly like its level goes last, and so prevails.
+    for place in sorted(np.flatnonzero(~np.isnan(positions)), key=lambda place: texts[place] in column.levels):
+        objects[int(positions[place])] = known[place]
     return objects[values.astype(np.int64)]
 
 

@@ -15,6 +15,7 @@ from hermes_stats.tables.signs import named_like_identifier
 MOST_LEVELS = 1_000
 _FEW_LEVELS = 10  # this many are a category even if hardly any is repeated
 _GRADE = r"^\d+ ?([A-Za-z+]|- ?\d+|or more)$"  # 3+, 4a, 5-9
+_QUANTITY = r"^-?([<>$£€] ?-?\d[\d.,]*|\d[\d.,]*( ?[%$£€]| \pL[\pL/]*|[a-zµ/]{2,6})|\d+,\d+)$"
 
 Verdict = tuple[VariableType, list[Notice]]
 
@@ -29,7 +30,7 @@ def infer_type(name: str, cells: Cells, observed: Flags) -> Verdict:
             return "numeric", []
         if verdict := _numbers_and_text(name, cells, numbers, observed & ~numbers):
             return verdict
-    return _dates(name, cells, observed) or _words(name, cells, observed)
+    return _dates(name, cells, observed) or _quantities(name, cells, observed) or _words(name, cells, observed)
 
 
 def identifier_notice(name: str) -> Notice:
@@ -64,7 +65,7 @@ def _numbers_and_text(name: str, cells: Cells, numbers: Flags, others: Flags) ->
     share = cells.counts[numbers].sum() / cells.counts[numbers | others].sum()
     few = numbers.sum() <= _FEW_LEVELS and not (cells.numbers[numbers] % 1).any()
     if few and arrow.matches(arrow.keep(cells.trimmed, others), _GRADE).all():
-        message = f"{name!r} has numbers beside grades ({cells.examples(others, 2)}), so it is read as a category."
+        message = f"{name!r} has whole numbers beside grades such as 3+ or 4a, so it is read as a category."
         return "categorical", [Notice(code="numbers_as_levels", variable=name, message=message)]
     if share >= 0.5 or (not few and numbers.sum() > others.sum()):
         return _strays(name, cells, others, "finite numbers")
@@ -91,6 +92,14 @@ def _dates(name: str, cells: Cells, observed: Flags) -> Verdict | None:
         message = describe_ambiguous_dates(name, cells, observed) + " Until then it is text."
         return "text", [Notice(code="ambiguous_date", variable=name, message=message)]
     return "date", []
+
+
+def _quantities(name: str, cells: Cells, observed: Flags) -> Verdict | None:
+    """Many different cells such as 12% or 70 kg are measurements that nobody meant as levels."""
+    strays = observed & np.isnan(cells.numbers)
+    if strays.sum() > _FEW_LEVELS and arrow.matches(arrow.keep(cells.trimmed, strays), _QUANTITY).mean() > 0.9:
+        return _strays(name, cells, strays, "plain numbers")
+    return None
 
 
 def _words(name: str, cells: Cells, observed: Flags) -> Verdict:

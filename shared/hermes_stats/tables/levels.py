@@ -51,6 +51,7 @@ def declared_levels(name: str, cells: Cells, levels: Sequence[Code]) -> list[str
     """As text. A code that has a value label stands for its label."""
     labels = set(cells.value_labels.values())
     texts = [text if text in labels else _label(cells, text) or text for text in map(code_text, levels)]
+    texts = [text for text in texts if text.strip()]  # a blank cell is always missing
     if len(set(texts)) < len(texts):
         twice = next(text for text in texts if texts.count(text) > 1)
         raise InputError(f"The levels of {name!r} list {twice!r} twice. List each level once.")
@@ -90,7 +91,9 @@ def _loosest(text: str) -> str | float:
 
 
 def _plain(text: str) -> str:
-    """2.0 is the level 2, whether the column came as text or as numbers."""
+    """2.0 is the level 2 and TRUE the level True, whether the column came as text or not."""
+    if text.lower() in ("true", "false"):
+        return text.capitalize()
     return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
 
 

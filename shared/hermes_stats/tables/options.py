@@ -22,3 +22,9 @@ class ReadOptions(Record):
     date_order: Literal["dmy", "mdy"] | None = Field(
         None, description="Whether a date such as 01/02/2024 has the day first (dmy) or the month (mdy)."
     )
+    empty_rows: Literal["keep", "drop"] | None = Field(
+        None, description="Whether a row of empty cells is a case with every value missing (keep) or no case (drop)."
+    )
+    imputation_column: str | None = Field(
+        None, description="In imputations made elsewhere, the column that numbers them, if it has an unusual name."
+    )

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from hermes_stats.arrays import Flags, Floats
+from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.tables import arrow
 from hermes_stats.tables.arrow import Array
-from hermes_stats.tables.cells import EXACT_INTEGERS, Cells, as_text, is_date, is_number
+from hermes_stats.tables.cells import EXACT_INTEGERS, Cells, as_text, is_date, is_number, parse_numbers
 from hermes_stats.tables.columns import absent_rows
 from hermes_stats.tables.dataset import Column
 from hermes_stats.tables.dates import dates_of
@@ -23,7 +23,11 @@ class Renderer:
         self.coded: Flags = np.zeros(len(column.values), bool)
         if column.source is not None and column.entry.idle:
             self.coded = absent_rows(column)[1]
-        self._codes = Cells.of(arrow.keep(column.source, self.coded)) if self.coded.any() else None
+        self.idle_texts: list[str] = []  # the idle codes that occur, as the cells spell them
+        self._idle_places: Integers = np.empty(0, np.int64)  # for each coded row, its place in `idle_texts`
+        if self.coded.any():
+            codes = Cells.of(arrow.decoded(arrow.keep(column.source, self.coded)))
+            self.idle_texts, self._idle_places = codes.texts.to_pylist(), codes.positions
 
     def __call__(self, values: Floats) -> Array:
         column = self.column
@@ -32,26 +36,24 @@ class Renderer:
         if column.source is None:
             return dates_of(values) if column.type == "date" else arrow.from_numpy(values, np.isnan(values))
         if column.type in ("id", "text", "date"):
-            return arrow.blank(_decoded(column.source), np.isnan(values) & ~self.coded)
+            return arrow.blank(arrow.decoded(column.source), np.isnan(values) & ~self.coded)
         return self._numbers(values)
 
     def _levels(self, values: Floats) -> Array:
         column, texts = self.column, list(self.column.levels)
-        if self._codes is None and texts == ["False", "True"]:
+        if not self.idle_texts and texts == ["False", "True"] and column.type != "ordered":
             return arrow.from_numpy(values == 1, np.isnan(values))
         positions = np.nan_to_num(values, nan=-1).astype(np.int32)
-        if self._codes is not None:
-            used, places = np.unique(self._codes.positions, return_inverse=True)
-            positions[self.coded] = len(texts) + places
-            texts += self._codes.texts.take(arrow.from_numpy(used)).to_pylist()
+        positions[self.coded] = len(texts) + self._idle_places
+        texts += self.idle_texts
         return arrow.from_positions(positions, arrow.from_texts(texts), ordered=column.type == "ordered")
 
     def _numbers(self, values: Floats) -> Array:
         """As text where a double cannot say it: an idle code in words, or a whole number of many digits."""
         column, verbatim = self.column, np.zeros(len(values), bool)
-        if self._codes is not None:
+        if self.idle_texts:
             values = values.copy()
-            values[self.coded] = self._codes.spread(self._codes.numbers)
+            values[self.coded] = parse_numbers(arrow.from_texts(self.idle_texts))[self._idle_places]
             verbatim = self.coded & np.isnan(values)
         if not pa.types.is_floating(column.source.type) and (long := np.abs(column.values) >= EXACT_INTEGERS).any():
             cells = Cells.of(column.source)
@@ -73,7 +75,3 @@ def natural(column: Column, cells: Array) -> Array:
     if column.type == "id" and arrow.matches(as_text(cells.drop_null()), r"^(0|[1-9]\d{0,14})$").all():
         return cells.cast(pa.int64())
     return cells
-
-
-def _decoded(source: Array) -> Array:
-    return source.dictionary_decode() if pa.types.is_dictionary(source.type) else source

@@ -1,0 +1,115 @@
+"""Imputations as files for R, Stata, SPSS and SAS."""
+
+import hashlib
+import secrets
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+from hermes_stats.errors import InputError
+from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.notices import Notice
+from hermes_stats.tables import writers
+from hermes_stats.tables.blocks import FORMATS, LAYOUTS, Blocks, check_choices
+from hermes_stats.tables.companion import companion_path, make_companion
+from hermes_stats.tables.sheets import XLSX_ROWS
+from hermes_stats.tables.tidying import listed
+
+__all__ = ["FORMATS", "LAYOUTS", "check_output", "export_notices", "stream_imputation", "write_imputation"]
+
+
+def check_output(path: str | PathLike[str], layout: str = "mice", format: str | None = None) -> str:
+    """The format that `path` would be written in. Call it before imputing, so that a slip costs no work."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file, such as imputed.csv.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it, or write somewhere else.")
+    ending = path.suffix.lower().removeprefix(".") or "csv"
+    if format is None and ending not in FORMATS:
+        raise InputError(f"The name {path.name} does not tell a format. End it with one of .{', .'.join(FORMATS)}.")
+    check_choices(layout, format or ending)
+    return format or ending
+
+
+def write_imputation(
+    imputation: Imputation, path: str | PathLike[str], layout: str = "mice", format: str | None = None
+) -> list[Notice]:
+    """Write the file, and its plan beside it. An earlier file is replaced only by a whole one."""
+    path, format = Path(path), check_output(path, layout, format)
+    blocks = Blocks(imputation, layout, format)
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a terminal
+            with path.open("wb") as file:
+                file.writelines(_bytes(blocks))
+        else:
+            companion = make_companion(blocks, _replace(path, _bytes(blocks)))
+            _replace(companion_path(path), [companion.model_dump_json().encode()])
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Write somewhere else.") from None
+    return _notices(blocks)
+
+
+def stream_imputation(imputation: Imputation, layout: str, format: str, index: int | None = None) -> Iterator[bytes]:
+    """The file in pieces. With `index`, only the variables of that completed dataset. Bad choices raise at once."""
+    return _bytes(Blocks(imputation, layout, format, index))
+
+
+def export_notices(imputation: Imputation, layout: str, format: str) -> list[Notice]:
+    """What `write_imputation` would say of this file."""
+    return _notices(Blocks(imputation, layout, format))
+
+
+def _bytes(blocks: Blocks) -> Iterator[bytes]:
+    if blocks.format in ("csv", "tsv"):
+        return writers.csv_bytes(blocks)
+    if blocks.format == "parquet":
+        return writers.parquet_bytes(blocks)
+    if blocks.format == "xlsx":
+        if blocks.rows >= XLSX_ROWS:
+            raise InputError(
+                f"The table has {blocks.rows:,} rows, and a sheet holds {XLSX_ROWS:,}. Use csv or parquet."
+            )
+        return writers.xlsx_bytes(blocks)
+    from hermes_stats.tables.labelled_writer import labelled_bytes
+
+    return labelled_bytes(blocks)
+
+
+def _replace(path: Path, pieces: Iterable[bytes]) -> str:
+    """Returns the SHA-256 of what was written."""
+    path, digest = path.resolve(), hashlib.sha256()
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        partial.touch(path.stat().st_mode & 0o777 if path.exists() else 0o666, exist_ok=False)
+        with partial.open("wb") as file:
+            for piece in pieces:
+                digest.update(piece)
+                file.write(piece)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return digest.hexdigest()
+
+
+def _notices(blocks: Blocks) -> list[Notice]:
+    notices = []
+    names = dict(zip(blocks.imputation.dataset.names, blocks.names, strict=True))
+    wanted = dict(zip(blocks.layout.keys, blocks.keys, strict=True))
+    if changed := [f"{old!r} is {new}" for old, new in [*wanted.items(), *names.items()] if old != new]:
+        message = f"Some names cannot stand in this file, so {listed(changed, 50)}."
+        notices.append(Notice(code="renamed", message=message))
+    if idle := [repr(renderer.column.name) for renderer in blocks.renderers if renderer.idle_texts]:
+        message = f"Idle cells keep their codes in {listed(idle)}. Tell the other program that these are not values."
+        notices.append(Notice(code="idle_codes", message=message))
+    if blocks.layout is LAYOUTS["stata"]:
+        notices.append(Notice(code="stata_import", message=_stata_command(blocks, names)))
+    return notices
+
+
+def _stata_command(blocks: Blocks, names: dict[str, str]) -> str:
+    chains = blocks.imputation.chains
+    imputed = [names[name] for name, values in (chains[0].values if chains else {}).items() if len(values)]
+    registered = f" imputed({' '.join(imputed)})" if imputed else ""
+    lead = "Open the file in Stata" if blocks.format == "dta" else "Load the file in Stata, encode its text variables"
+    return f"{lead}, then run: mi import flong, m({blocks.keys[0]}) id({blocks.keys[1]}){registered} clear"
