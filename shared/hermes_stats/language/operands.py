@@ -63,7 +63,7 @@ def level_numbers(levels: Sequence[str]) -> list[float] | None:
     """What the levels stand for, if all are numbers or all are answers such as no and yes."""
     if all(level.casefold() in _TRUTHS for level in levels):
         return [_TRUTHS[level.casefold()] for level in levels]
-    numbers = [number for level in levels if (number := _number(level)) is not None]
+    numbers = [number for level in levels if (number := read_number(level)) is not None]
     return numbers if len(numbers) == len(levels) else None
 
 
@@ -135,7 +135,7 @@ def _against_category(category: Operand, other: Operand, by_order: bool) -> tupl
             return category.run, constant(position)
         return as_number(category), constant(numbers[position])
     if isinstance(literal, Number):
-        stated: Sequence[float | None] = numbers or list(map(_number, category.levels))
+        stated: Sequence[float | None] = numbers or list(map(read_number, category.levels))
         if by_position and stated.count(literal.value) == 1:
             return category.run, constant(stated.index(literal.value))
         if numbers is None or (not by_order and literal.value not in numbers):
@@ -152,12 +152,12 @@ def _against_category(category: Operand, other: Operand, by_order: bool) -> tupl
 def _literal(text: Text, beside: Operand) -> float:
     if beside.kind == "date":
         return days_since_1970(text)
-    if (number := _number(text.value)) is None:
+    if (number := read_number(text.value)) is None:
         raise text.error(f"{beside.expression.label!r} holds numbers, so it is never {text.value!r}. Write a number.")
     return number
 
 
-def _number(text: str) -> float | None:
+def read_number(text: str) -> float | None:
     try:
         number = float(text)
     except ValueError:

@@ -92,4 +92,6 @@ def _with_gain(row: Row, twin: Row | None) -> Row:
 
 
 def _auxiliary(row: PooledStatistic, twin: dict[tuple[str, str, str | None], PooledStatistic]) -> PooledStatistic:
-    return twin.get(row.key, row) if row.kind == "auxiliary" else row
+    if row.kind != "auxiliary":
+        return row
+    return twin.get(row.key) or row.model_copy(update={"estimate": None})

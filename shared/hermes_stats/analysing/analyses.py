@@ -1,0 +1,55 @@
+"""The table of analyses: what each needs from a request, what else it takes, and what runs it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hermes_stats.analysing.comparison import comparison
+from hermes_stats.analysing.correlations import correlations
+from hermes_stats.analysing.crosstabs import crosstab, risks
+from hermes_stats.analysing.descriptives import descriptives
+from hermes_stats.analysing.regression import check_regression, regression
+from hermes_stats.analysing.request import AnalysisName, AnalysisRequest
+from hermes_stats.analysing.survival import check_survival, kaplan_meier, life_table
+from hermes_stats.errors import InputError
+from hermes_stats.language.model import Model
+from hermes_stats.pooling.results import PackageResult
+from hermes_stats.tables.dataset import Dataset, VariableType
+
+
+@dataclass(frozen=True)
+class Analysis:
+    run: Callable[[AnalysisRequest, Dataset], PackageResult]
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+    check_model: Callable[[AnalysisRequest, Dataset, Model], AnalysisRequest] | None = None
+    default_types: tuple[VariableType, ...] = ()  # of the variables that it uses when the request names none
+
+
+_REGRESSION_KEYS = ("family", "against", "robust", "cluster", "anova", "unadjusted", "contrasts", "predict", "times")
+_CATEGORIES: tuple[VariableType, ...] = ("binary", "categorical", "ordered")
+
+ANALYSES: dict[AnalysisName, Analysis] = {
+    "regression": Analysis(regression, ("model",), _REGRESSION_KEYS, check_regression),
+    "descriptives": Analysis(descriptives, (), ("variables", "by"), default_types=("numeric", *_CATEGORIES)),
+    "correlations": Analysis(correlations, (), ("variables", "by"), default_types=("numeric",)),
+    "comparison": Analysis(comparison, ("by",), ("variables", "reference"), default_types=("numeric",)),
+    "crosstab": Analysis(crosstab, ("by",), ("variables",), default_types=_CATEGORIES),
+    "risks": Analysis(risks, ("variables", "by"), ("reference", "exposure")),
+    "kaplan_meier": Analysis(kaplan_meier, ("model",), ("times",), check_survival),
+    "life_table": Analysis(life_table, ("model",), ("times",), check_survival),
+}
+
+
+def check_keys(request: AnalysisRequest) -> None:
+    analysis = ANALYSES[request.analysis]
+    given = [key for key, value in request if value not in (None, False, [])]
+    if lacking := [key for key in analysis.needs if key not in given]:
+        meaning = AnalysisRequest.model_fields[lacking[0]].description
+        raise InputError(f"The analysis {request.analysis} needs `{lacking[0]}`. {meaning}")
+    allowed = (*analysis.needs, *analysis.takes, "where", "package")
+    if extra := [key for key in given if key not in (*allowed, "analysis")]:
+        others = [name for name, each in ANALYSES.items() if extra[0] in (*each.needs, *each.takes)]
+        raise InputError(
+            f"The analysis {request.analysis} does not take `{extra[0]}`, which is for {', '.join(others)}. "
+            f"It takes {', '.join(allowed)}."
+        )

@@ -1,0 +1,62 @@
+"""Comparing a model with a smaller one."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hermes_stats.analysing.fitting.fit import fit, log_likelihood
+from hermes_stats.analysing.fitting.problem import Fit, Problem
+from hermes_stats.errors import InputError
+from hermes_stats.language.model import Model
+from hermes_stats.pooling.multivariate import d3
+from hermes_stats.pooling.results import PooledTest
+from hermes_stats.threads import in_parallel
+
+
+def tested_terms(model: Model, smaller: Model) -> list[str]:
+    """The coefficients that the smaller model sets to 0."""
+    if smaller.outcome != model.outcome or set(smaller.offsets) != set(model.offsets):
+        raise InputError(f"{smaller.text!r} has another outcome or offset than {model.text!r}. Give both the same.")
+    ours, theirs = (
+        {frozenset(): "Intercept"} if each.intercept else dict[frozenset[object], str]() for each in (model, smaller)
+    )
+    ours |= {frozenset(column.factors): column.name for column in model.columns}
+    theirs |= {frozenset(column.factors): column.name for column in smaller.columns}
+    if extra := [name for key, name in theirs.items() if key not in ours]:
+        raise InputError(
+            f"{smaller.text!r} is not nested in {model.text!r}, which lacks {extra[0]!r}. "
+            "Write the smaller model as the larger one with some terms taken out."
+        )
+    if not (tested := [name for key, name in ours.items() if key not in theirs]):
+        raise InputError(f"{smaller.text!r} is the same model as {model.text!r}. Take out the terms to be tested.")
+    return tested
+
+
+def likelihood_ratio_test(
+    problem_of: Callable[[int], Problem], m: int, tested: Sequence[str], workers: int | None = None
+) -> PooledTest | None:
+    """D3, in two passes over imputations 1..m, which are never all in memory. None if it is not defined."""
+
+    def both(index: int) -> tuple[Problem, Problem]:
+        problem = problem_of(index)
+        return problem, problem.with_terms([term for term in problem.terms if term not in tested])
+
+    def own(index: int) -> list[tuple[Fit, float]]:
+        return [(fitted := fit(each), fitted.residual_squares / each.size) for each in both(index)]
+
+    fits = list(in_parallel(own, range(1, m + 1), workers))
+    if any(fitted.separated or np.isinf(fitted.log_likelihood) for pair in fits for fitted, _ in pair):
+        return None
+    terms = [fitted.terms for fitted, _ in fits[0]]
+    estimates = [np.mean([pair[side][0].estimates for pair in fits], axis=0) for side in (0, 1)]
+    variances = [float(np.mean([pair[side][1] for pair in fits])) for side in (0, 1)]
+
+    def pooled(index: int) -> float:
+        larger, smaller = (
+            log_likelihood(problem.with_terms(terms[side]), estimates[side], variances[side])
+            for side, problem in enumerate(both(index))
+        )
+        return 2 * (larger - smaller)
+
+    at_own = [2 * (larger.log_likelihood - smaller.log_likelihood) for (larger, _), (smaller, _) in fits]
+    return d3(at_own, list(in_parallel(pooled, range(1, m + 1), workers)), len(terms[0]) - len(terms[1]))

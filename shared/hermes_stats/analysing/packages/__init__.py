@@ -1,0 +1,1 @@
+"""Outside statistical packages, run on one completed dataset at a time."""

@@ -1,0 +1,85 @@
+"""PSPP's DESCRIPTIVES, REGRESSION and LOGISTIC REGRESSION. Its scripts name variables only as y, x1, x2 and so on."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hermes_stats.analysing.fitting.fit import fit
+from hermes_stats.analysing.fitting.problem import Fit, Problem
+from hermes_stats.analysing.packages.running import failure, run_program
+from hermes_stats.analysing.summaries import Moments, moments
+from hermes_stats.arrays import Floats
+from hermes_stats.errors import InputError
+
+_SETTINGS = "SET DECIMAL=DOT.\nSET FORMAT=F40.16.\nSET SMALL=0.\n"
+_LINEAR = "REGRESSION /VARIABLES={names} {origin} /DEPENDENT=y /STATISTICS=COEFF.\n"
+_LOGISTIC = "LOGISTIC REGRESSION y WITH {names} {origin} /CRITERIA=BCON(1e-10) ITERATE(100) LCON(0) EPS(1e-20).\n"
+
+
+def fit_in_pspp(problem: Problem) -> Fit:
+    """The estimates and their errors are PSPP's. It prints no usable covariances, so their correlations are ours."""
+    checked = fit(problem)
+    design = problem.with_terms(checked.terms).design[problem.intercept :]
+    if not len(design):
+        raise InputError("PSPP fits no model without a predictor. Use the package builtin or r.")
+    names = [f"x{position}" for position in range(1, len(design) + 1)]
+    linear, units = problem.family == "linear", np.array([_unit(each) for each in design])
+    unit = _unit(problem.response[0]) if linear else 1.0
+    origin = "" if problem.intercept else "/ORIGIN"
+    script = _read("data.txt", ["y", *names]) + (_LINEAR if linear else _LOGISTIC).format(names=" ".join(names), origin=origin)
+    output = _run(script, {"data.txt": _text(np.vstack([problem.response[0] / unit, design / units[:, None]]))})
+    wanted = ["(Constant)" if linear else "Constant"] * problem.intercept + names
+    estimates, se = _figures(output, wanted, label_column=0 if linear else 1).T * unit / [*[1.0] * problem.intercept, *units]
+    ours = np.sqrt(checked.covariance.diagonal())
+    ratios = np.divide(se, ours, out=np.ones_like(se), where=ours > 0)
+    return replace(checked, estimates=estimates, covariance=checked.covariance * np.outer(ratios, ratios))
+
+
+def moments_in_pspp(samples: Sequence[Floats]) -> list[Moments]:
+    summaries = moments(samples)
+    # Fewer than two distinct values leave PSPP nothing to compute.
+    varied = {f"x{position}": position for position, each in enumerate(summaries) if each.sd}
+    if not varied:
+        return summaries
+    units = {name: _unit(samples[position]) for name, position in varied.items()}
+    script = "".join(f"{_read(f'{name}.txt', [name])}DESCRIPTIVES {name} /STATISTICS=MEAN STDDEV.\n" for name in varied)
+    output = _run(script, {f"{name}.txt": _text(samples[each][None] / units[name]) for name, each in varied.items()})
+    for name, (count, mean, sd) in zip(varied, _figures(output, list(varied), 0, count=3).tolist(), strict=True):
+        summaries[varied[name]] = Moments(int(count), mean * units[name], sd * units[name])
+    return summaries
+
+
+def _unit(values: Floats) -> float:
+    """PSPP prints a fixed number of decimals. Dividing by a power of two keeps them significant, and is exact."""
+    return float(2.0 ** np.frexp(values.std() or abs(values[0]))[1])
+
+
+def _read(file: str, names: Sequence[str]) -> str:
+    return f"DATA LIST LIST FILE='{file}' NOTABLE /{' '.join(names)} (F40.16).\n"
+
+
+def _text(columns: Floats) -> bytes:
+    buffer = io.BytesIO()
+    np.savetxt(buffer, columns.T, fmt="%.16e")
+    return buffer.getvalue()
+
+
+def _run(script: str, files: dict[str, bytes]) -> str:
+    command = ["pspp", "--safer", "--no-statrc", "-O", "format=csv", "script.sps"]
+    return run_program("PSPP", command, {"script.sps": (_SETTINGS + script).encode(), **files}, debian="pspp")
+
+
+def _figures(output: str, labels: Sequence[str], label_column: int, count: int = 2) -> Floats:
+    """The first numbers after each label."""
+    lines = [line[label_column:] for line in csv.reader(output.splitlines()) if len(line) > label_column + count]
+    found = {line[0]: line[1 : 1 + count] for line in lines}
+    try:
+        figures = np.array([found[label] for label in labels], float)
+    except (KeyError, ValueError):
+        raise failure("PSPP", output) from None
+    if not np.isfinite(figures).all() or "maximum iterations" in output:
+        raise failure("PSPP", output)
+    return figures

@@ -1,0 +1,60 @@
+"""R's lm, glm and coxph. The script never changes, and gets only numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hermes_stats.analysing.fitting.fit import fit
+from hermes_stats.analysing.fitting.problem import Fit, Problem
+from hermes_stats.analysing.packages.running import failure, run_program
+from hermes_stats.notices import Notice
+
+SCRIPT = """
+arguments <- commandArgs(trailingOnly = TRUE)
+family <- arguments[1]
+rows <- as.integer(arguments[2])
+cells <- matrix(readBin("data.bin", "double", file.size("data.bin") / 8, endian = "little"), nrow = rows)
+first <- cells[, 1]; y <- cells[, 2]; shift <- cells[, 3]; x <- cells[, -(1:3), drop = FALSE]
+
+generalised <- function(distribution) {
+  control <- glm.control(epsilon = 1e-11, maxit = 100)
+  rough <- glm(y ~ 0 + x + offset(shift), family = distribution, control = control)
+  # glm takes its covariance from the step before the last, so one more step makes it exact.
+  glm(y ~ 0 + x + offset(shift), family = distribution, control = control, start = coef(rough))
+}
+model <- withCallingHandlers(
+  switch(family,
+    linear = lm(y ~ 0 + x + offset(shift)),
+    logistic = generalised(binomial()),
+    poisson = generalised(poisson()),
+    cox = survival::coxph(survival::Surv(first, y) ~ x + offset(shift), ties = "efron", eps = 1e-11, iter.max = 100)
+  ),
+  warning = function(w) {
+    cat("warning", gsub("[[:space:]]+", " ", conditionMessage(w)), "\\n")
+    invokeRestart("muffleWarning")
+  }
+)
+if (anyNA(coef(model))) stop("some coefficients are not defined because of singularities")
+cat("result", sprintf("%.17g", c(coef(model), vcov(model))), "\\n")
+"""
+
+
+def fit_in_r(problem: Problem) -> Fit:
+    # The built-in fit settles which terms are aliased and refuses what cannot be fitted, the same for every package.
+    checked = fit(problem)
+    design = problem.with_terms(checked.terms).design
+    cells = np.vstack([problem.response[0], problem.response[-1], np.zeros(problem.rows) + problem.offset, design])
+    files = {"fit.R": SCRIPT.encode(), "data.bin": cells.astype("<f8").tobytes()}
+    command = ["Rscript", "--vanilla", "--default-packages=stats", "fit.R", problem.family, str(problem.rows)]
+    output = run_program("R", command, files, debian="r-base-core r-cran-survival")
+    lines = [line.partition(" ") for line in output.splitlines()]
+    count = len(design)
+    try:
+        numbers = np.array([rest.split() for word, _, rest in lines if word == "result"], float)
+        estimates, covariance = np.split(numbers.reshape(count + 1, count), [1])
+    except ValueError:
+        raise failure("R", output) from None
+    if not np.isfinite(numbers).all() or not (covariance.diagonal() >= 0).all():
+        raise failure("R", output)
+    warnings = [Notice(code="package_warning", message=f"R warns: {rest.strip()}") for word, _, rest in lines if word == "warning"]
+    return replace(checked, estimates=estimates[0], covariance=covariance, notices=(*checked.notices, *warnings))

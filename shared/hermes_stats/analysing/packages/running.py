@@ -1,0 +1,68 @@
+"""Running an outside program on files in a private folder, within a time limit."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hermes_stats.errors import HermesError, InputError
+
+DEFAULT_SECONDS = 600.0
+_INHERITED = ("PATH", "HOME", "SYSTEMROOT", "LD_LIBRARY_PATH", "R_HOME", "R_LIBS", "R_LIBS_USER", "R_LIBS_SITE")
+
+
+class PackageError(HermesError):
+    """An outside package is absent, or failed."""
+
+
+def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], debian: str) -> str:
+    """What the program printed. It sees none of our settings, and its folder is removed whatever happens."""
+    if (program := shutil.which(command[0])) is None:
+        raise PackageError(
+            f"{title} is not installed: there is no {command[0]} on the PATH. "
+            f"Install it (on Debian: apt install {debian}), or use the package builtin."
+        )
+    seconds = _time_limit()
+    with TemporaryDirectory(prefix="hermes-") as folder:
+        for name, content in files.items():
+            (Path(folder) / name).write_bytes(content)
+        settings = {name: os.environ[name] for name in _INHERITED if name in os.environ}
+        settings |= {"LC_ALL": "C", "TMPDIR": folder, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        try:
+            done = subprocess.run(
+                [str(Path(program).absolute()), *command[1:]],
+                cwd=folder,
+                env=settings,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=seconds,
+            )
+        except subprocess.TimeoutExpired:
+            raise PackageError(
+                f"{title} was stopped after {seconds:g} seconds. Raise HERMES_PACKAGE_SECONDS, or use the package builtin."
+            ) from None
+        except OSError as error:
+            raise PackageError(f"{title} could not be started: {error.strerror}. Check its installation.") from None
+    if done.returncode:
+        raise failure(title, done.stderr.strip() or done.stdout or f"(nothing; exit status {done.returncode})")
+    return done.stdout
+
+
+def failure(title: str, output: str) -> PackageError:
+    words = " ".join("".join(each if each.isprintable() else " " for each in output[-1000:]).split())
+    return PackageError(f"{title} gave no result. It said: {words}")
+
+
+def _time_limit() -> float:
+    setting = os.environ.get("HERMES_PACKAGE_SECONDS")
+    try:
+        seconds = float(setting or DEFAULT_SECONDS)
+    except ValueError:
+        seconds = 0.0
+    if not 0 < seconds < 1e6:
+        raise InputError(f"HERMES_PACKAGE_SECONDS is {setting!r}. Set it to a number of seconds above 0.")
+    return seconds

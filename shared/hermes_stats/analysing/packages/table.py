@@ -1,0 +1,49 @@
+"""Which package answers which analysis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+from hermes_stats.analysing.fitting.fit import fit
+from hermes_stats.analysing.fitting.problem import Fit, Problem
+from hermes_stats.analysing.packages.pspp import fit_in_pspp, moments_in_pspp
+from hermes_stats.analysing.packages.r import fit_in_r
+from hermes_stats.analysing.request import AnalysisName, AnalysisRequest, PackageName
+from hermes_stats.analysing.summaries import Moments, moments
+from hermes_stats.arrays import Floats
+from hermes_stats.errors import InputError
+from hermes_stats.language.model import Model
+from hermes_stats.language.outcome import FAMILIES
+from hermes_stats.planning.spec import Family
+
+
+@dataclass(frozen=True)
+class Package:
+    analyses: tuple[AnalysisName, ...]
+    fit: Callable[[Problem], Fit]
+    families: tuple[Family, ...] = FAMILIES
+    offsets: bool = True
+    moments: Callable[[Sequence[Floats]], list[Moments]] = moments
+
+
+PACKAGES: dict[PackageName, Package] = {
+    "builtin": Package(get_args(AnalysisName), fit),
+    "r": Package(("regression",), fit_in_r),
+    "pspp": Package(
+        ("regression", "descriptives"), fit_in_pspp, ("linear", "logistic"), offsets=False, moments=moments_in_pspp
+    ),
+}
+
+
+def check_package(request: AnalysisRequest, model: Model | None) -> None:
+    name = request.package or "builtin"
+    package = PACKAGES[name]
+    if request.analysis not in package.analyses:
+        lacking = f"the analysis {request.analysis}, only {' and '.join(package.analyses)}"
+    elif model and model.family not in package.families:
+        lacking = f"the family {model.family}, only {' and '.join(package.families)}"
+    elif model and model.offsets and not package.offsets:
+        lacking = "a model with an offset"
+    else:
+        return
+    raise InputError(f"The package {name} does not answer {lacking}. Use the package builtin.")

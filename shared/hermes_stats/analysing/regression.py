@@ -1,0 +1,145 @@
+"""The regression analysis of one dataset."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hermes_stats.analysing.anova import anova_table, r_squared
+from hermes_stats.analysing.design import Frame, frame_of
+from hermes_stats.analysing.fitting.problem import Fit, FitError, Problem
+from hermes_stats.analysing.fitting.sandwich import with_sandwich
+from hermes_stats.analysing.nested import tested_terms
+from hermes_stats.analysing.packages.table import PACKAGES
+from hermes_stats.analysing.predictions import patient_of, predictions
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.errors import InputError
+from hermes_stats.language.design import design_columns
+from hermes_stats.language.model import Model
+from hermes_stats.notices import Notice, distinct
+from hermes_stats.pooling.contrasts import contrast_weights, with_contrasts
+from hermes_stats.pooling.results import RATIOS, PackageResult, Statistic
+from hermes_stats.pooling.rubin import finite
+from hermes_stats.pooling.scales import exp
+from hermes_stats.tables.dataset import Dataset
+
+
+def check_regression(request: AnalysisRequest, dataset: Dataset, model: Model) -> AnalysisRequest:
+    if not model.columns and not model.intercept:
+        remedy = "For a survival curve, ask for the analysis kaplan_meier." if model.family == "cox" else "Add one."
+        raise InputError(f"The model {model.text!r} has no term to estimate. {remedy}")
+    frame = frame_of(request, dataset)  # finds an observed value whose logarithm, say, is undefined
+    if request.against is not None:
+        tested_terms(model, replace(frame, values=dataset.values).rebound(request.against))
+    for text in request.contrasts:
+        contrast_weights(text, ["Intercept"] * model.intercept + [each.name for each in model.columns])
+    for text in request.predict:
+        patient_of(text, model, dataset)
+    if bool(request.times) != (model.family == "cox" and bool(request.predict)):
+        raise InputError("A Cox model predicts survival at given times, so it takes `predict` and `times` together.")
+    if request.anova and (request.robust or request.cluster):
+        raise InputError("An analysis of variance has no robust form. Leave `anova` out, and use `against`.")
+    return request.model_copy(update={"family": model.family})
+
+
+def regression(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
+    frame = frame_of(request, dataset)
+    fitter = _fitter(request, frame)
+    problem = frame.problem()
+    fitted = fitter(problem)
+    if not fitted.terms:
+        raise FitError("Every term is constant in the rows analysed, so there is nothing to estimate.")
+    notices = [*frame.notices, *fitted.notices, *_outcome_notices(request, problem, fitted)]
+    statistics = r_squared(problem, fitted) if problem.family == "linear" else []
+    if request.anova:
+        statistics += anova_table(frame.model, problem, fitted)
+    if request.unadjusted:
+        statistics += _unadjusted(frame, fitted, fitter, notices)
+    for text in dict.fromkeys(request.predict):
+        statistics += predictions(text, request.times, frame, problem, fitted)
+    slopes = list(fitted.terms[problem.intercept :])
+    result = PackageResult(
+        terms=list(fitted.terms),
+        estimates=fitted.estimates.tolist(),
+        covariance=fitted.covariance.tolist(),
+        statistics=statistics,
+        df_complete=fitted.df,
+        family=problem.family,
+        rows=problem.rows,
+        tested=[] if request.against is None else _tested(frame, request.against, fitted),
+        joint={"all terms": slopes} if request.anova and slopes else {},
+        notices=distinct(notices),
+    )
+    return with_contrasts(result, request.contrasts)
+
+
+def _fitter(request: AnalysisRequest, frame: Frame) -> Callable[[Problem], Fit]:
+    fit = PACKAGES[request.package or "builtin"].fit
+    if request.robust or request.cluster is not None:
+        return lambda problem: with_sandwich(fit(problem), problem, frame.clusters)
+    return fit
+
+
+def _tested(frame: Frame, against: str, fitted: Fit) -> list[str]:
+    tested = tested_terms(frame.model, frame.rebound(against))
+    if any(term not in fitted.terms and term not in tested for term in frame.problem().terms):
+        raise FitError("A term of the smaller model is aliased, so the two cannot be compared. Take it out of both.")
+    if not (estimated := [term for term in tested if term in fitted.terms]):
+        raise FitError("The terms that the smaller model lacks are all aliased, so there is nothing to test.")
+    return estimated
+
+
+def _unadjusted(
+    frame: Frame, adjusted: Fit, fitter: Callable[[Problem], Fit], notices: list[Notice]
+) -> list[Statistic]:
+    """Each main effect alone, on the same rows. Terms of the same variables, such as x and I(x^2), stay together."""
+    model = frame.model
+    together: dict[frozenset[str], list[str]] = {}
+    for column in model.columns:
+        if len(column.factors) == 1:
+            together.setdefault(frozenset(column.variables), []).append(column.term)
+    alone: dict[str, Fit] = {}
+    for labels in together.values():
+        terms = [(expression,) for expression, each in model.predictors.items() if each.label in labels]
+        columns = design_columns(terms, model.predictors, intercept=model.intercept or model.family == "cox")
+        fitted = fitter(frame.problem(replace(model, columns=columns)))
+        notices += [each.model_copy(update={"message": f"Unadjusted: {each.message}"}) for each in fitted.notices]
+        alone |= dict.fromkeys(fitted.terms[model.intercept :], fitted)
+    return [
+        _effect(model, term, group, fitted)
+        for term in adjusted.terms
+        if term in alone
+        for group, fitted in (("unadjusted", alone[term]), ("adjusted", adjusted))
+    ]
+
+
+def _effect(model: Model, term: str, group: str, fitted: Fit) -> Statistic:
+    position = fitted.terms.index(term)
+    estimate, ratio = float(fitted.estimates[position]), RATIOS.get(model.family)
+    return Statistic(
+        table=f"Unadjusted and adjusted {ratio or 'effect'}s",
+        name=term,
+        group=group,
+        kind="estimate",
+        scale="log" if ratio else "identity",
+        value=finite(exp(estimate)) if ratio else estimate,
+        se=math.sqrt(fitted.covariance[position, position]),
+        df=fitted.df if model.family == "linear" else None,
+    )
+
+
+def _outcome_notices(request: AnalysisRequest, problem: Problem, fitted: Fit) -> list[Notice]:
+    outcome, said = problem.response[0], {}
+    if problem.family == "cox" and outcome.min() < 0:
+        said["negative_time"] = "Some survival times are negative. They count as the earliest; check the data."
+    if problem.family == "poisson" and not request.robust and request.cluster is None:
+        means = np.maximum(np.exp(fitted.predictor(problem)), 1e-300)
+        dispersion = np.sum((outcome - means) ** 2 / means) / fitted.df
+        if (outcome != np.round(outcome)).any():
+            said["not_counts"] = "The outcome is not all whole numbers, so Poisson errors are wrong. Ask for robust ones."
+        elif dispersion > max(1.3, 1 + 4 * math.sqrt(2 / fitted.df)):
+            said["overdispersed"] = (
+                "The counts vary more than a Poisson model allows, so its errors are too small. Ask for robust ones."
+            )
+    return [Notice(code=code, message=message) for code, message in said.items()]

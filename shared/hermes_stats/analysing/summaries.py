@@ -1,0 +1,67 @@
+"""The small pieces that descriptive analyses share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hermes_stats.arrays import Floats, Integers
+from hermes_stats.notices import Notice
+from hermes_stats.pooling.results import Statistic
+
+
+@dataclass(frozen=True)
+class Moments:
+    count: int
+    mean: float | None
+    sd: float | None
+
+
+def moments(samples: Sequence[Floats]) -> list[Moments]:
+    return [
+        Moments(len(each), float(each.mean()) if len(each) else None, _sd(each) if len(each) > 1 else None)
+        for each in samples
+    ]
+
+
+def _sd(sample: Floats) -> float:
+    return float((sample - sample[0]).std(ddof=1))  # exactly 0 for a constant
+
+
+def figure(table: str, name: str, group: str | None, value: float | None) -> Statistic:
+    """A figure that is averaged over the imputations, and has no interval."""
+    return Statistic(table=table, name=name, group=group, kind="estimate", value=value)
+
+
+def mean_row(table: str, name: str, group: str, sample: Moments) -> Statistic:
+    se, df = (None, None) if sample.sd is None else (sample.sd / math.sqrt(sample.count), sample.count - 1)
+    return Statistic(table=table, name=name, group=group, kind="estimate", value=sample.mean, se=se, df=df, tested=False)
+
+
+def proportion_row(table: str, name: str, group: str, count: float, total: float) -> Statistic:
+    se = math.sqrt(1 / count + 1 / (total - count)) if 0 < count < total else None
+    value = count / total if total else None
+    return Statistic(table=table, name=name, group=group, kind="estimate", scale="logit", value=value, se=se, tested=False)
+
+
+def cross_counts(rows: Integers, columns: Integers, shape: tuple[int, int]) -> Floats:
+    return np.bincount(rows * shape[1] + columns, minlength=shape[0] * shape[1]).reshape(shape) * 1.0
+
+
+def chi_square(name: str, counts: Floats, notices: dict[Notice, None]) -> Statistic:
+    """Pearson's, without a continuity correction."""
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if min(counts.shape) < 2:
+        return Statistic(table="Tests", name=name, group="chi-square", kind="multivariate_test", df=1)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    if expected.min() < 5:
+        message = f"The chi-square test of {name!r} is rough, because some cells expect fewer than 5 rows."
+        notices[Notice(code="small_counts", variable=name, message=message)] = None
+    value, df = float(((counts - expected) ** 2 / expected).sum()), (counts.shape[0] - 1) * (counts.shape[1] - 1)
+    return Statistic(table="Tests", name=name, group="chi-square", kind="multivariate_test", value=value, df=df)
+
+
+def midranks(sample: Floats) -> Floats:
+    _, which, counts = np.unique(sample, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[which]
