@@ -36,7 +36,9 @@ def anova_table(model: Model, problem: Problem, fitted: Fit) -> list[Statistic]:
     rows, residual = [], fitted.residual_squares / fitted.df
     for term, df, squares in _steps(model, problem, fitted):
         ratio = squares / df / residual if residual else None
-        test = Statistic(table=VARIANCE, name=term, group="F", kind="multivariate_test", value=ratio, df=df, df2=fitted.df)
+        test = Statistic(
+            table=VARIANCE, name=term, group="F", kind="multivariate_test", value=ratio, df=df, df2=fitted.df
+        )
         rows += [*_source(term, squares, df), test]
     rows += _source("(residual)", fitted.residual_squares, fitted.df)
     return rows + _source("(total)", _total_squares(problem), problem.rows - problem.intercept)

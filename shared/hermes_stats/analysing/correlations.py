@@ -33,7 +33,9 @@ def correlations(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
         for i, j in combinations(range(len(operands)), 2):
             both, name = usable[i] & usable[j] & member, f"{request.variables[i]} with {request.variables[j]}"
             pair = held[i][both], held[j][both]
-            ranked = [ranks[k] if len(ranks[k]) == len(each) else midranks(each) for k, each in zip((i, j), pair, strict=True)]
+            ranked = [
+                ranks[k] if len(ranks[k]) == len(each) else midranks(each) for k, each in zip((i, j), pair, strict=True)
+            ]
             statistics.append(_row(table, name, "Pearson", *pair, variance=1.0))
             statistics.append(_row(table, name, "Spearman", ranked[0], ranked[1], variance=_RANK_VARIANCE))
     complete = rows.usable([*operands, *groups.operands])

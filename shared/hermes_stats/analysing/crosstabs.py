@@ -82,7 +82,9 @@ def _arms(text: str, exposure: str | None, groups: Groups, rows: Rows) -> tuple[
 
 def _rate(table: str, name: str, events: float, time: float) -> Statistic:
     value, se = events / time if time else None, 1 / math.sqrt(events) if events else None
-    return Statistic(table=table, name=name, group="rate", kind="estimate", scale="log", value=value, se=se, tested=False)
+    return Statistic(
+        table=table, name=name, group="rate", kind="estimate", scale="log", value=value, se=se, tested=False
+    )
 
 
 def _effects(outcome: str, name: str, arm: Arm, reference: Arm, rates: bool, rows: Rows) -> Iterator[Statistic]:

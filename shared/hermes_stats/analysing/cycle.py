@@ -58,7 +58,8 @@ def check(request: AnalysisRequest, dataset: Dataset) -> AnalysisRequest:
     if not variables:
         raise InputError(f"The data have no variable that suits the analysis {request.analysis}. Name `variables`.")
     request = request.model_copy(update={"variables": variables})
-    analyse_completed(request.model_copy(update={"package": "builtin"}), dataset)
+    # A run on no rows is quick, and meets every fault in a name, a type or a level.
+    analysis.run(request.model_copy(update={"package": "builtin", "where": "0 == 1"}), dataset)
     return request
 
 
@@ -76,6 +77,8 @@ def variables_of(request: AnalysisRequest, dataset: Dataset) -> list[str]:
 
 def analyse_completed(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
     """A checked request on one completed dataset, by the package that it names."""
+    if request.where is not None and not rows_of(request, dataset).picked.any():
+        raise InputError(f"No row meets the condition {request.where!r}. Widen it.")
     with one_blas_thread():
         return ANALYSES[request.analysis].run(request, dataset)
 

@@ -47,7 +47,9 @@ def descriptives(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
     return PackageResult(statistics=statistics, rows=int(complete.sum()), notices=list(rows.notices))
 
 
-def _number(request: AnalysisRequest, variable: Predictor, members: dict[str, Flags], dataset: Dataset) -> Iterator[Statistic]:
+def _number(
+    request: AnalysisRequest, variable: Predictor, members: dict[str, Flags], dataset: Dataset
+) -> Iterator[Statistic]:
     held, label = variable.operand.evaluate(dataset.values), variable.label
     samples: list[Floats] = [held[each] for each in members.values()]
     summaries = PACKAGES[request.package or "builtin"].moments(samples)

@@ -39,7 +39,7 @@ def frame_of(request: AnalysisRequest, dataset: Dataset) -> Frame:
     rows = rows_of(request, dataset)
     cluster = [] if request.cluster is None else [_cluster(request.cluster, dataset)]
     usable = rows.usable([*operands_of(model, dataset), *cluster])
-    values = dataset.values
+    values: Values = dataset.values
     clusters = cluster[0].evaluate(values)[usable] if cluster else None
     if not usable.all():
         values = _subset(values, model.variables, usable)

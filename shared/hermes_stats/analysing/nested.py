@@ -7,7 +7,7 @@ import numpy as np
 from hermes_stats.analysing.fitting.fit import fit, log_likelihood
 from hermes_stats.analysing.fitting.problem import Fit, Problem
 from hermes_stats.errors import InputError
-from hermes_stats.language.model import Model
+from hermes_stats.language.model import Factor, Model
 from hermes_stats.pooling.multivariate import d3
 from hermes_stats.pooling.results import PooledTest
 from hermes_stats.threads import in_parallel
@@ -17,11 +17,7 @@ def tested_terms(model: Model, smaller: Model) -> list[str]:
     """The coefficients that the smaller model sets to 0."""
     if smaller.outcome != model.outcome or set(smaller.offsets) != set(model.offsets):
         raise InputError(f"{smaller.text!r} has another outcome or offset than {model.text!r}. Give both the same.")
-    ours, theirs = (
-        {frozenset(): "Intercept"} if each.intercept else dict[frozenset[object], str]() for each in (model, smaller)
-    )
-    ours |= {frozenset(column.factors): column.name for column in model.columns}
-    theirs |= {frozenset(column.factors): column.name for column in smaller.columns}
+    ours, theirs = _coefficients(model), _coefficients(smaller)
     if extra := [name for key, name in theirs.items() if key not in ours]:
         raise InputError(
             f"{smaller.text!r} is not nested in {model.text!r}, which lacks {extra[0]!r}. "
@@ -30,6 +26,11 @@ def tested_terms(model: Model, smaller: Model) -> list[str]:
     if not (tested := [name for key, name in ours.items() if key not in theirs]):
         raise InputError(f"{smaller.text!r} is the same model as {model.text!r}. Take out the terms to be tested.")
     return tested
+
+
+def _coefficients(model: Model) -> dict[frozenset[Factor], str]:
+    named = {frozenset(column.factors): column.name for column in model.columns}
+    return {frozenset(): "Intercept", **named} if model.intercept else named
 
 
 def likelihood_ratio_test(

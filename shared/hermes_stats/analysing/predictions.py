@@ -87,6 +87,8 @@ def predictions(text: str, times: Sequence[float], frame: Frame, problem: Proble
         variances["one new patient"] = variances[group] + fitted.residual_squares / fitted.df
     value = finite(SCALES[scale].back(predictor))
     return [
-        Statistic(table=TABLE, name=text, group=key, kind="estimate", scale=scale, value=value, se=each**0.5, tested=False)
+        Statistic(
+            table=TABLE, name=text, group=key, kind="estimate", scale=scale, value=value, se=each**0.5, tested=False
+        )
         for key, each in variances.items()
     ]

@@ -137,7 +137,9 @@ def _outcome_notices(request: AnalysisRequest, problem: Problem, fitted: Fit) ->
         means = np.maximum(np.exp(fitted.predictor(problem)), 1e-300)
         dispersion = np.sum((outcome - means) ** 2 / means) / fitted.df
         if (outcome != np.round(outcome)).any():
-            said["not_counts"] = "The outcome is not all whole numbers, so Poisson errors are wrong. Ask for robust ones."
+            said["not_counts"] = (
+                "The outcome is not all whole numbers, so Poisson errors are wrong. Ask for robust ones."
+            )
         elif dispersion > max(1.3, 1 + 4 * math.sqrt(2 / fitted.df)):
             said["overdispersed"] = (
                 "The counts vary more than a Poisson model allows, so its errors are too small. Ask for robust ones."

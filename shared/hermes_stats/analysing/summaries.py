@@ -36,13 +36,17 @@ def figure(table: str, name: str, group: str | None, value: float | None) -> Sta
 
 def mean_row(table: str, name: str, group: str, sample: Moments) -> Statistic:
     se, df = (None, None) if sample.sd is None else (sample.sd / math.sqrt(sample.count), sample.count - 1)
-    return Statistic(table=table, name=name, group=group, kind="estimate", value=sample.mean, se=se, df=df, tested=False)
+    return Statistic(
+        table=table, name=name, group=group, kind="estimate", value=sample.mean, se=se, df=df, tested=False
+    )
 
 
 def proportion_row(table: str, name: str, group: str, count: float, total: float) -> Statistic:
     se = math.sqrt(1 / count + 1 / (total - count)) if 0 < count < total else None
     value = count / total if total else None
-    return Statistic(table=table, name=name, group=group, kind="estimate", scale="logit", value=value, se=se, tested=False)
+    return Statistic(
+        table=table, name=name, group=group, kind="estimate", scale="logit", value=value, se=se, tested=False
+    )
 
 
 def cross_counts(rows: Integers, columns: Integers, shape: tuple[int, int]) -> Floats:

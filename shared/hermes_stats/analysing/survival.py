@@ -123,7 +123,7 @@ def _actuarial(times: Floats, events: Floats, ends: Sequence[float], group: str)
     leaving = np.bincount(interval, minlength=len(ends) + 1)
     deaths = np.bincount(interval, events, len(ends) + 1)
     entering = np.cumsum(leaving[::-1])[::-1]
-    hazards, variances = _greenwood(entering - (leaving - deaths) / 2, deaths)
+    hazards, variances = _greenwood(entering - 0.5 * (leaving - deaths).astype(float), deaths.astype(float))
     for i, end in enumerate(ends):
         name = f"{number_label(ends[i - 1] if i else 0)} to {number_label(end)}"
         if entering[i] or math.isinf(hazards[i + 1]):

@@ -19,6 +19,8 @@ _COMMENTS = {
     "imputation model. See whether it holds in a sensitivity analysis.",
     "m_too_small": "With so few imputations the p-value of {} could fall on the other side of 0.05 on a rerun. "
     "Raise m before you rely on it.",
+    "does_not_add_up": "Each figure in {} is pooled on its own, so the rows need no longer add up, nor a test follow "
+    "from the figures beside it.",
     "differs_from_complete_cases": "Complete cases lead to another conclusion on {}, at the 5% level. They use fewer "
     "rows, and can be biased unless values are missing completely at random.",
 }
@@ -29,7 +31,11 @@ def comments_on(result: PooledResult) -> list[Notice]:
     # With no variance between imputations, fmi only reflects few degrees of freedom.
     leaning = (name for name, row in rows if (row.fmi or 0) > MUCH_MISSING and (row.lambda_ or 0) > MUCH_MISSING / 2)
     unsure = (name for name, row in rows if name != "'Intercept'" and _could_flip(row, result.m))
-    return [*_comment("much_missing_information", leaning), *_comment("m_too_small", unsure)]
+    return [
+        *_comment("much_missing_information", leaning),
+        *_comment("m_too_small", unsure),
+        *_comment("does_not_add_up", (repr(each.table) for each in result.statistics if _is_a_varying_part(each))),
+    ]
 
 
 def beside_complete_cases(result: PooledResult, twin: CompleteCase) -> PooledResult:
@@ -66,6 +72,12 @@ def _named(result: PooledResult) -> Iterator[tuple[str, Inference]]:
 
 def _comment(code: str, names: Iterable[str]) -> list[Notice]:
     return [Notice(code=code, message=_COMMENTS[code].format(shown))] if (shown := listed(names)) else []
+
+
+def _is_a_varying_part(row: PooledStatistic) -> bool:
+    """Sums of squares no longer give their F, and proportions that are pooled as logits no longer sum to 1."""
+    is_part = row.group == "sum of squares" or (row.scale == "logit" and "proportion" in row.table + row.name)
+    return is_part and bool(row.between)
 
 
 def _could_flip(row: Inference, m: int) -> bool:

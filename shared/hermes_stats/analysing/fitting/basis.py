@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from hermes_stats.arrays import Floats
 from hermes_stats.analysing.fitting.problem import FitError
+from hermes_stats.arrays import Floats
 
 _ALIASED = 1e-7  # the share of a column's length that must lie outside the earlier columns, as in R
 _ROUNDING = 1e-13  # what centring can leave of a constant
@@ -38,11 +38,15 @@ def basis_of(design: Floats, *, intercept: bool, centre: bool) -> Basis:
     root = cholesky(gram)
     if root is not None and (root.diagonal() > _NEAR_COLLINEAR * lengths + noise).all():
         return Basis(list(range(count)), centred, gram, to_original)
-    triangle = np.linalg.qr(centred.T, mode="r")
+    triangle = _triangle(centred.T)
     kept = _independent(triangle, _ALIASED * lengths + noise)
-    turn = np.linalg.inv(np.linalg.qr(triangle[:, kept], mode="r"))
+    turn = np.linalg.inv(_triangle(triangle[:, kept]))
     orthonormal = turn.T @ centred[kept]
     return Basis(kept, orthonormal, orthonormal @ orthonormal.T, to_original[np.ix_(kept, kept)] @ turn)
+
+
+def _triangle(columns: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
 def _independent(columns: Floats, tolerances: Floats) -> list[int]:

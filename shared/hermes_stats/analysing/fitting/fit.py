@@ -131,9 +131,10 @@ def _flag_separation(fitted: Fit, problem: Problem) -> Fit:
     spans = np.ptp(design, axis=1)
     reach = np.sqrt(fitted.covariance.diagonal()) * np.where(spans > 0, spans, np.abs(design[:, 0]))
     separated = tuple(term for term, each in zip(fitted.terms, reach, strict=True) if each >= min(1e3, reach.max()))
+    shown = listed(map(repr, separated))
     message = (
-        f"Separation: the outcome is predicted perfectly in some rows, so the estimate of {listed(map(repr, separated))}"
-        " is infinite. What is shown for it means nothing. Merge the level with another, or take the term out."
+        f"Separation: the outcome is predicted perfectly in some rows, so the estimate of {shown} is "
+        "infinite. What is shown for it means nothing. Merge the level with another, or take the term out."
     )
     notice = Notice(code="separation", variable=separated[-1], message=message)
     return replace(fitted, separated=separated, notices=(notice,))

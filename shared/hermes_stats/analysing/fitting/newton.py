@@ -22,7 +22,7 @@ class Maximum:
 
 def maximise(likelihood: Likelihood, design: Floats, start: Floats) -> Maximum:
     tolerance = 1e-12 * max(1.0, design.shape[1] / 100)
-    coefficients, step = start, np.zeros(len(start))
+    coefficients, step = start, np.zeros_like(start)
     reached: Maximum | None = None
     decrement = np.inf
     for _ in range(_MOST_EVALUATIONS):

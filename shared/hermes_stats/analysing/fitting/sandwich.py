@@ -40,6 +40,7 @@ def _influence(fitted: Fit, problem: Problem, clusters: Floats | None) -> tuple[
     """How far each row moves each estimate, and that row's cluster."""
     predictor = fitted.predictor(problem)
     clusters = predictor if clusters is None else clusters
+    scores: Floats
     if problem.family == "linear":
         basis = basis_of(problem.design, intercept=problem.intercept, centre=problem.intercept)
         scores, information = basis.design * (problem.response[0] - predictor), basis.gram
@@ -47,8 +48,8 @@ def _influence(fitted: Fit, problem: Problem, clusters: Floats | None) -> tuple[
         likelihood = likelihood_of(problem)
         design, predictor, clusters = map(likelihood.arranged, (problem.design, predictor, clusters))
         basis = basis_of(design, intercept=problem.intercept, centre=problem.intercept or problem.family == "cox")
-        scores = likelihood.scores(basis.design, predictor)
         information = likelihood.derivatives(basis.design, predictor)[2]
+        scores = likelihood.scores(basis.design, predictor)
     if (root := cholesky(information)) is None:
         raise FitError("Robust errors cannot be computed, because an estimate is infinite. Take its term out.")
     return basis.to_original @ solve(root, scores), clusters

@@ -29,10 +29,14 @@ def fit_in_pspp(problem: Problem) -> Fit:
     linear, units = problem.family == "linear", np.array([_unit(each) for each in design])
     unit = _unit(problem.response[0]) if linear else 1.0
     origin = "" if problem.intercept else "/ORIGIN"
-    script = _read("data.txt", ["y", *names]) + (_LINEAR if linear else _LOGISTIC).format(names=" ".join(names), origin=origin)
+    script = _read("data.txt", ["y", *names]) + (_LINEAR if linear else _LOGISTIC).format(
+        names=" ".join(names), origin=origin
+    )
     output = _run(script, {"data.txt": _text(np.vstack([problem.response[0] / unit, design / units[:, None]]))})
     wanted = ["(Constant)" if linear else "Constant"] * problem.intercept + names
-    estimates, se = _figures(output, wanted, label_column=0 if linear else 1).T * unit / [*[1.0] * problem.intercept, *units]
+    estimates, se = (
+        _figures(output, wanted, label_column=0 if linear else 1).T * unit / [*[1.0] * problem.intercept, *units]
+    )
     ours = np.sqrt(checked.covariance.diagonal())
     ratios = np.divide(se, ours, out=np.ones_like(se), where=ours > 0)
     return replace(checked, estimates=estimates, covariance=checked.covariance * np.outer(ratios, ratios))

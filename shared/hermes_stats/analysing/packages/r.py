@@ -56,5 +56,9 @@ def fit_in_r(problem: Problem) -> Fit:
         raise failure("R", output) from None
     if not np.isfinite(numbers).all() or not (covariance.diagonal() >= 0).all():
         raise failure("R", output)
-    warnings = [Notice(code="package_warning", message=f"R warns: {rest.strip()}") for word, _, rest in lines if word == "warning"]
+    warnings = [
+        Notice(code="package_warning", message=f"R warns: {rest.strip()}")
+        for word, _, rest in lines
+        if word == "warning"
+    ]
     return replace(checked, estimates=estimates[0], covariance=covariance, notices=(*checked.notices, *warnings))

@@ -43,7 +43,7 @@ def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], 
             )
         except subprocess.TimeoutExpired:
             raise PackageError(
-                f"{title} was stopped after {seconds:g} seconds. Raise HERMES_PACKAGE_SECONDS, or use the package builtin."
+                f"{title} was stopped after {seconds:g} s. Raise HERMES_PACKAGE_SECONDS, or use another package."
             ) from None
         except OSError as error:
             raise PackageError(f"{title} could not be started: {error.strerror}. Check its installation.") from None
