@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from os import cpu_count
@@ -43,6 +43,7 @@ def _controller() -> Any:
 
 
 _LIMIT = _BlasLimit()
+_WORKER = threading.local()
 
 
 @contextmanager
@@ -61,7 +62,8 @@ def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], workers:
         if workers == 1:
             yield from map(work, items)
             return
-        pool = ThreadPoolExecutor(workers)
+        abandoned = threading.Event()
+        pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_WORKER, "abandoned", abandoned))
         queued: deque[Future[Outcome]] = deque()
         try:
             for item in items:
@@ -71,4 +73,11 @@ def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], workers:
             while queued:
                 yield queued.popleft().result()
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Long work under `in_parallel` calls this now and then, so that Ctrl-C or another's failure need not wait for it."""
+    if hasattr(_WORKER, "abandoned") and _WORKER.abandoned.is_set():
+        raise CancelledError

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from hermes_stats import __version__
+from hermes_stats.limits import limit
 from hermes_stats.notices import Notice
 from hermes_stats.planning.spec import Spec
 from hermes_stats.records import Record
@@ -15,6 +16,11 @@ class Plan(Record):
     seed: int
     iterations: int
     m: int  # the chains to run first; `required_m` may then ask for more
+    twins: dict[str, list[str]] = Field(default_factory=dict)  # near copies that are drawn straight after a variable
     reasons: dict[str, str] = Field(default_factory=dict)  # by spec key, such as "variables.chol.method"
     notices: list[Notice] = Field(default_factory=list)
     version: str = __version__
+
+
+def most_automatic_m() -> int:
+    return min(100, limit("m"))

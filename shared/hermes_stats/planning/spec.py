@@ -13,6 +13,7 @@ from hermes_stats.records import Record, problems_of
 from hermes_stats.tables.dataset import Entry
 
 Family = Literal["linear", "logistic", "poisson", "cox"]
+Transform = Literal["none", "log", "sqrt", "boxcox"]
 
 
 def _auto_or_count(value: Any) -> Any:
@@ -35,6 +36,17 @@ class VariableSpec(Entry):
     predictors: list[str] | None = None
     applies: str | None = None
     derive: str | None = None
+    compatible: bool | None = None
+    transform: Transform | None = None
+    errors: Literal["normal", "mixture"] | None = None
+    censored: bool | None = None
+    donors: Annotated[int, Field(ge=1)] | None = None
+    matching: Literal[0, 1, 2] | None = None
+    # Not missing at random
+    shift: float | None = None
+    scale: Annotated[float, Field(gt=0)] | None = None
+    where: str | None = None
+    reference: str | None = None
 
 
 class Spec(Record):
@@ -44,6 +56,7 @@ class Spec(Record):
     iterations: Count = "auto"
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     conditions: list[str] = Field(default_factory=list)
+    order: list[str] | None = None
     variables: dict[str, VariableSpec] = Field(default_factory=dict)
 
 
@@ -52,16 +65,34 @@ SpecSource = Spec | Mapping[str, Any] | str | PathLike[str] | None
 
 def load_spec(source: SpecSource = None, **options: Any) -> Spec:
     """A spec from a dict or a TOML file. Each option that is not None overrides the key of its name."""
+    spec, problems = load_valid_part(source, **options)
+    if problems:
+        raise SpecError(problems)
+    return spec
+
+
+def load_valid_part(source: SpecSource = None, **options: Any) -> tuple[Spec, list[str]]:
+    """The spec without its faulty keys, and what was wrong with those."""
     if isinstance(source, Spec):
         source = source.model_dump(exclude_unset=True)
     elif isinstance(source, str | PathLike):
         source = _read_toml(Path(source))
     elif not isinstance(source, Mapping | None):
         raise InputError(f"A spec is a dict or the path of a TOML file, not a {type(source).__name__}.")
+    keys = {**(source or {}), **{key: value for key, value in options.items() if value is not None}}
     try:
-        return Spec.model_validate({**(source or {}), **{k: v for k, v in options.items() if v is not None}})
+        return Spec.model_validate(keys), []
     except ValidationError as error:
-        raise SpecError(problems_of(error)) from None
+        for fault in error.errors():
+            keys = _without(keys, fault["loc"][: 3 if fault["loc"][0] == "variables" else 1])
+        return load_valid_part(keys)[0], problems_of(error)
+
+
+def _without(keys: Mapping[Any, Any], place: tuple[Any, ...]) -> dict[Any, Any]:
+    kept = {key: value for key, value in keys.items() if str(key) != str(place[0])}
+    if len(place) > 1 and place[1] != "[key]" and isinstance(inner := keys.get(place[0]), Mapping):
+        kept[place[0]] = _without(inner, place[1:])
+    return kept
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Studies of speed, memory and validity. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,81 @@
+"""Bias and coverage of `hm.run(df, model, m=10)` in studies with a known truth.
+
+python -m benchmarks.validity [SCENARIO ...] [--repeats 1000] [--processes 2]
+"""
+
+import argparse
+import sys
+import time
+import zlib
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import hermes_mi as hm
+from benchmarks.scenarios import SCENARIOS
+
+COVERAGE = (0.925, 0.975)
+
+
+def one_repeat(name: str, repeat: int) -> list[float]:
+    """The estimate, the interval's ends, the complete-case estimate, the iterations and the seconds."""
+    scenario, started = SCENARIOS[name], time.process_time()
+    table = scenario.table(np.random.default_rng([zlib.crc32(name.encode()), repeat]))
+    result = hm.run(table, scenario.model, m=10, seed=repeat, **scenario.options).to_dict()
+    pooled = next(each for each in result["terms"] if each["term"] == scenario.term)
+    complete = {each["term"]: each["estimate"] for each in result["complete_case"]["terms"]}.get(scenario.term, np.nan)
+    seconds = time.process_time() - started
+    return [pooled["estimate"], pooled["low"], pooled["high"], complete, result["iterations"], seconds]
+
+
+@dataclass(frozen=True)
+class Summary:
+    bias: float
+    bias_error: float
+    coverage: float
+    complete_case_bias: float
+    iterations: float
+    seconds: float
+
+    @classmethod
+    def of(cls, name: str, repeats: Iterable[list[float]]) -> "Summary":
+        estimate, low, high, complete, iterations, seconds = np.array(list(repeats)).T
+        truth = SCENARIOS[name].truth
+        return cls(
+            estimate.mean() / truth - 1,
+            estimate.std(ddof=1) / truth / np.sqrt(len(estimate)),
+            ((low <= truth) & (truth <= high)).mean(),
+            np.nanmean(complete) / truth - 1,
+            np.median(iterations),
+            np.median(seconds),
+        )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="SCENARIO", help=", ".join(SCENARIOS))
+    parser.add_argument("--repeats", type=int, default=1000)
+    parser.add_argument("--processes", type=int, default=2)
+    options = parser.parse_args()
+    print("| Scenario | Bias | Coverage | Complete cases' bias | Iterations | Seconds | Within target |")
+    print("|---|---|---|---|---|---|---|")
+    missed = 0
+    with ProcessPoolExecutor(options.processes) as pool:
+        for name in options.names or SCENARIOS:
+            found = Summary.of(name, pool.map(partial(one_repeat, name), range(options.repeats), chunksize=10))
+            met = COVERAGE[0] <= found.coverage <= COVERAGE[1] and abs(found.bias) <= SCENARIOS[name].most_bias
+            missed += not met
+            print(
+                f"| `{name}` | {found.bias:+.1%} ± {found.bias_error:.1%} | {found.coverage:.1%} "
+                f"| {found.complete_case_bias:+.1%} | {found.iterations:.0f} | {found.seconds:.2f} "
+                f"| {'yes' if met else 'no'} |",
+                flush=True,
+            )
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,83 @@
+"""The columns of the design matrix, sorted by their part in one variable's compatible draw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hermes_stats.arrays import Floats, Integers
+from hermes_stats.imputing.features import with_intercept
+from hermes_stats.imputing.recipients import Recipients
+from hermes_stats.imputing.visit import Draw, Visit
+
+CANDIDATES = 40
+_CELLS = 2**16  # of candidates at a time, to stay in cache
+
+# A factor of the target density. From the recipients and each candidate's changing columns, it gives log weights.
+LogFactor = Callable[[Recipients, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Parts:
+    changing: Integers  # the variable itself, and the terms of the model that it enters
+    covariates: Integers  # the intercept and the other covariates
+    fixed: Integers  # those, the outcome and the model's other terms
+    auxiliary: Integers
+
+    @classmethod
+    def of(cls, visit: Visit) -> "Parts":
+        if "parts" not in visit.memory:
+            visit.memory["parts"] = cls._sort(visit)
+        return visit.memory["parts"]
+
+    @classmethod
+    def _sort(cls, visit: Visit) -> "Parts":
+        features, rules, name = visit.state.features, visit.step.rules, visit.step.name
+        in_model = [*features.terms, *features.offsets, *features.response]
+        moving = features.depending_on(name)
+        changing = list(dict.fromkeys([*features.working[name], *(j for j in in_model if j in moving)]))
+        analysed = [each for each in visit.predictors if each in rules.analysis_variables]
+        covariates = features.predicting([each for each in analysed if each not in rules.outcomes], working=True)
+        others = [j for j in in_model if j not in moving]
+        blanks = [j for each in analysed for j in features.flags[each]]
+        auxiliary = [
+            j
+            for each in visit.predictors
+            if each not in analysed
+            for j in features.working[each] + features.flags[each]
+        ]
+        return cls(
+            np.array(changing, dtype=np.int64),
+            with_intercept(covariates),
+            with_intercept(covariates, others, blanks),
+            np.array(auxiliary, dtype=np.int64),
+        )
+
+    def weigh(self, factors: list[LogFactor], recipients: Recipients, options: Floats) -> Floats:
+        """The factors' log weights for each option; NaN for an option that the model's terms cannot take."""
+        state, trial = recipients.state, recipients.state.trial(recipients.step.name, recipients.rows, options)
+        changing = np.empty((len(self.changing), len(recipients), options.shape[1]), np.float32)
+        for column, j in zip(changing, self.changing, strict=True):
+            np.multiply(state.features.all[j].compute(trial) - state.centre[j], 1 / state.spread[j], out=column)
+            # A term with no value for any option is idle in that row, and stands at its mean there.
+            if np.isnan(column.sum()):
+                column[np.isnan(column).all(axis=1)] = 0
+        total = 0 * changing[0]
+        for factor in factors:
+            total += factor(recipients, changing)
+        return total
+
+
+def combination(coefficients: Floats, changing: Floats) -> Floats:
+    return (coefficients.astype(np.float32) @ changing.reshape(len(changing), -1)).reshape(changing.shape[1:])
+
+
+def in_chunks(draw: Draw, width: int) -> Draw:
+    size = max(_CELLS // width, 16)
+
+    def chunked(recipients: Recipients) -> Floats:
+        if len(recipients) <= size:
+            return draw(recipients)
+        return np.concatenate([draw(recipients[start : start + size]) for start in range(0, len(recipients), size)])
+
+    return chunked

@@ -1,0 +1,60 @@
+"""Where compiled kernels are kept. Run as a module, this compiles them all."""
+
+import os
+import sys
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+_HERE = Path(__file__).parent
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Beside the code if that can be written, else in the user's cache. With neither, each run compiles."""
+    setting = os.environ.get("NUMBA_CACHE_DIR")
+    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "hermes-mi"  # noqa: PTH111
+    for folder in [Path(setting)] if setting else [_HERE / "__pycache__", user]:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _marker() -> Path | None:
+    source = _HERE / "kernels.py"
+    stamp = f"{source} {source.stat().st_mtime_ns} {sys.version}"
+    folder = cache_folder()
+    return folder and folder / f"compiled-{sha256(stamp.encode()).hexdigest()[:16]}"
+
+
+def needs_compiling() -> bool:
+    marker = _marker()
+    return marker is None or not marker.exists()
+
+
+@cache
+def compile_kernels() -> None:
+    """Compiles every form of every kernel at once, so that no later run has to."""
+    if not needs_compiling():
+        return
+    import numpy as np
+
+    from hermes_stats.imputing import kernels
+
+    design, index = np.zeros((1, 1), np.float32), np.zeros(1, np.int64)
+    for kind in (np.float32, np.float64):
+        kernels.gather(design, index, index, np.zeros((1, 1), kind))
+    kernels.predict(design, index, design[0], design[0])
+    kernels.replace_column(design, np.zeros((1, 1)), index, 0, design[0])
+    kernels.nearest_windows(design[0], design[0], 1, index)
+    kernels.pick(design, np.zeros(1), index)
+    if marker := _marker():
+        marker.touch()
+
+
+if __name__ == "__main__":
+    compile_kernels()

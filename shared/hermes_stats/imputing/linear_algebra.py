@@ -1,0 +1,33 @@
+"""Cholesky solves straight from LAPACK: the checked wrappers cost more than the work at these sizes."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hermes_stats.arrays import Floats
+
+
+def cholesky(matrix: Floats, jitter: float = 1e-13) -> Floats:
+    """The lower factor. The diagonal grows by `jitter` times itself, and by more if rounding has left it indefinite."""
+    diagonal = matrix.diagonal()
+    while jitter < 1e-2:
+        steadied = matrix.copy()
+        steadied.flat[:: len(matrix) + 1] = diagonal * (1 + jitter)
+        factor, failed = lapack.dpotrf(steadied.T, lower=True, overwrite_a=True)
+        if not failed and np.isfinite(factor[-1, -1]):
+            return factor
+        jitter *= 100
+    raise np.linalg.LinAlgError("The matrix is not positive definite.")
+
+
+def solve(factor: Floats, right: Floats) -> Floats:
+    return lapack.dpotrs(factor, right, lower=True)[0]
+
+
+def whiten(factor: Floats, right: Floats) -> Floats:
+    """The factor's inverse times `right`."""
+    return lapack.dtrtrs(factor, right, lower=True)[0]
+
+
+def spread_as_inverse(factor: Floats, normals: Floats) -> Floats:
+    """Standard normals, given the inverse of the factored matrix as their covariance."""
+    return lapack.dtrtrs(factor, normals, lower=True, trans=1)[0]

@@ -1,0 +1,59 @@
+"""Donors whose predictions are nearest to a recipient's: one sort of each, and one merge."""
+
+import numpy as np
+
+from hermes_stats.arrays import Floats, Integers
+from hermes_stats.imputing import kernels
+from hermes_stats.imputing.recipients import Recipients
+from hermes_stats.imputing.regression import Regression
+from hermes_stats.imputing.visit import Visit
+
+
+class DonorPool:
+    """Matching type 0 predicts both sides from the estimate, type 2 both from the draw, and type 1 one from each."""
+
+    def __init__(self, visit: Visit, regression: Regression, default_size: int) -> None:
+        spec = visit.step.spec
+        self._size, self._columns, self._type = spec.donors or default_size, visit.columns, spec.matching
+        self._for_recipients = regression.estimate if spec.matching == 0 else regression.coefficients
+        for_donors = regression.coefficients if spec.matching == 2 else regression.estimate
+        self._order, self._predictions = _sorted(visit.state.predict(visit.rows.inside, visit.columns, for_donors))
+        count = len(self._order)
+        # Single precision makes a few ties by accident, which need no care.
+        self._tied = np.count_nonzero(self._predictions[1:] == self._predictions[:-1]) > count / 50
+        if self._tied or spec.matching == 2:
+            self._weight_below = np.concatenate([[0], np.cumsum(visit.rng.standard_exponential(count))])
+
+    def match(self, recipients: Recipients) -> Integers:
+        """For each recipient, a donor's place among the rows that were fitted."""
+        order, wanted = _sorted(recipients.predict(self._columns, self._for_recipients))
+        size, sorted_starts = min(self._size * recipients.reach, len(self._order)), np.empty(len(order), np.int64)
+        kernels.nearest_windows(self._predictions, wanted, size, sorted_starts)
+        starts = np.empty_like(sorted_starts)
+        starts[order] = sorted_starts
+        if self._type == 2:
+            places = self._weighted(starts, starts + size, recipients.uniforms())
+        else:
+            places = starts + (recipients.uniforms() * size).astype(np.int64)
+        if self._tied:
+            # Among equal predictions the drawn coefficients change nothing, so the weights carry the uncertainty.
+            matched = self._predictions[places]
+            first, end = (np.searchsorted(self._predictions, matched, side) for side in ("left", "right"))
+            places = self._weighted(first, end, recipients.uniforms())
+        return self._order[places]
+
+    def _weighted(self, first: Integers, end: Integers, uniforms: Floats) -> Integers:
+        """A place from `first` up to `end`, by Bayesian-bootstrap weights."""
+        low, high = self._weight_below[first], self._weight_below[end]
+        return (np.searchsorted(self._weight_below, low + uniforms * (high - low), "right") - 1).clip(first, end - 1)
+
+
+def _sorted(predictions: Floats) -> tuple[Integers, Floats]:
+    """A stable argsort and the sorted values. Sorting (value, place) packed in one integer is far quicker."""
+    bits = predictions.view(np.int32)
+    keys = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys &= 0xFFFFFFFF
+    return keys, predictions.take(keys)

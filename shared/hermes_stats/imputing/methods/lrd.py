@@ -1,0 +1,15 @@
+"""Local residual draws: the drawn prediction plus the residual of a donor with a near prediction."""
+
+from hermes_stats.imputing.matching import DonorPool
+from hermes_stats.imputing.regression import draw_scale, regress
+from hermes_stats.imputing.visit import Draw, Visit
+
+
+def fit(visit: Visit) -> Draw:
+    scale, columns = draw_scale(visit), visit.columns
+    regression = regress(visit, scale)
+    residuals = scale.forward(visit.values) - visit.state.predict(visit.rows.inside, columns, regression.estimate)
+    pool = DonorPool(visit, regression, default_size=20)
+    return lambda recipients: scale.inverse(
+        recipients.predict(columns, regression.coefficients) + residuals[pool.match(recipients)]
+    )

@@ -1,0 +1,17 @@
+"""Brand's hot-deck error term: the drawn prediction plus an observed residual, scaled to the drawn variance."""
+
+import numpy as np
+
+from hermes_stats.imputing.regression import draw_scale, regress
+from hermes_stats.imputing.visit import Draw, Visit
+
+
+def fit(visit: Visit) -> Draw:
+    scale, columns = draw_scale(visit), visit.columns
+    regression = regress(visit, scale)
+    residuals = scale.forward(visit.values) - visit.state.predict(visit.rows.inside, columns, regression.estimate)
+    errors = (residuals - residuals.mean()) * regression.sd / (residuals.std() or 1.0)
+    return lambda recipients: scale.inverse(
+        recipients.predict(columns, regression.coefficients)
+        + errors[(recipients.uniforms() * len(errors)).astype(np.int64)]
+    )

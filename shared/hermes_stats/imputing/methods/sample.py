@@ -1,0 +1,11 @@
+"""An observed value, by the Bayesian bootstrap. It uses no predictor."""
+
+import numpy as np
+
+from hermes_stats.imputing.visit import Draw, Visit
+
+
+def fit(visit: Visit) -> Draw:
+    values = visit.values
+    weight_below = np.cumsum(visit.rng.standard_exponential(len(values)))
+    return lambda recipients: values[np.searchsorted(weight_below, recipients.uniforms() * weight_below[-1])]

@@ -1,0 +1,128 @@
+"""A chain's completed data: the current values, one design matrix that is updated in place, and its Gram matrix."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from hermes_stats.arrays import Flags, Floats, Integers
+from hermes_stats.imputing import kernels
+from hermes_stats.imputing.features import Features
+from hermes_stats.planning.rules import Rules
+
+_LANES = 8  # rows are padded to whole vector registers
+_CHUNK = 2048  # rows that are gathered at a time, to stay in cache
+
+
+class View(dict[str, Floats]):
+    """The values in some rows, fetched when first asked for. As columns, they broadcast against candidates."""
+
+    def __init__(self, values: Mapping[str, Floats], rows: Integers, *, as_columns: bool = False) -> None:
+        self._values, self._rows = values, rows[:, None] if as_columns else rows
+
+    def __missing__(self, name: str) -> Floats:
+        self[name] = fetched = self._values[name][self._rows]
+        return fetched
+
+    def rederive(self, rules: Rules, derived: list[str]) -> None:
+        """Observed and idle cells of a derived variable stay as they are."""
+        for name in derived:
+            column, computed = rules.dataset[name], rules.derived[name].evaluate(self)
+            if name in rules.applies:
+                computed = np.where(rules.applies[name].evaluate(self) == 1, computed, np.nan)
+            stored = column.values[self._rows]
+            is_open = np.isnan(stored) & ~np.isin(self._rows, column.idle) if len(column.idle) else np.isnan(stored)
+            self[name] = np.where(is_open, computed, stored)
+
+
+class State:
+    def __init__(self, rules: Rules, features: Features, values: dict[str, Floats]) -> None:
+        """`values` is the state's own from here on."""
+        self.rules, self.features, self.values = rules, features, values
+        self.rows, count = rules.dataset.rows, len(features.all)
+        self.design = np.zeros((self.rows, -(-count // _LANES) * _LANES), np.float32)
+        self.design[:, 0] = 1
+        self.centre, self.spread = np.zeros(count), np.ones(count)
+        self._affected: dict[str, tuple[list[str], list[int]]] = {}
+        for start in range(1, count, _LANES):
+            block = range(start, min(start + _LANES, count))
+            self.design[:, block.start : block.stop] = np.array([self._first_column(j) for j in block]).T
+        self.gram = self.gram_of(np.arange(self.rows), np.arange(self.design.shape[1]))
+
+    def _first_column(self, j: int) -> Floats:
+        """Centred and scaled, so that no decision depends on units."""
+        feature = self.features.all[j]
+        column = feature.compute(self.values)
+        known = column[np.isfinite(column)] if not np.isfinite(column.sum()) else column
+        if len(known):
+            self.centre[j], width = known.mean(), np.ptp(known)
+            self.spread[j] = (width if feature.indicator else known.std()) if width else abs(known[0]) or 1.0
+        return self.standardised(j, column).astype(np.float32)
+
+    def standardised(self, j: int, column: Floats) -> Floats:
+        scaled = (column - self.centre[j]) * (1 / self.spread[j])
+        return scaled if np.isfinite(scaled.sum()) else np.where(np.isfinite(scaled), scaled, 0.0)
+
+    def trial(self, name: str, rows: Integers, candidates: Floats) -> View:
+        """The rows as they would be with each candidate, one a column, in the variable's place."""
+        view = View(self.values, rows, as_columns=True)
+        view[name] = candidates
+        view.rederive(self.rules, self._affected_by(name)[0])
+        return view
+
+    def assign(self, name: str, rows: Integers, values: Floats) -> None:
+        derived, columns = self._affected_by(name)
+        view = View(self.values, rows)
+        view[name] = values
+        view.rederive(self.rules, derived)
+        for each in (name, *derived):
+            self.values[each][rows] = view[each]
+        for j in columns:
+            column = self.standardised(j, self.features.all[j].compute(view)).astype(np.float32)
+            kernels.replace_column(self.design, self.gram, rows, j, column)
+
+    def _affected_by(self, name: str) -> tuple[list[str], list[int]]:
+        if name not in self._affected:
+            self._affected[name] = self.rules.derived_from(name), self.features.depending_on(name)
+        return self._affected[name]
+
+    def matrix(self, rows: Integers, columns: Integers, kind: type = np.float64) -> Floats:
+        """One row for each column asked for, so that the long axis is the contiguous one."""
+        out: Floats = np.empty((len(columns), len(rows)), kind)
+        kernels.gather(self.design, rows, columns, out)
+        return out
+
+    def gram_of(self, rows: Integers, columns: Integers) -> Floats:
+        total = np.zeros((len(columns), len(columns)))
+        for start in range(0, len(rows), _CHUNK):
+            block = self.matrix(rows[start : start + _CHUNK], columns)
+            total += block @ block.T
+        return total
+
+    def predict(self, rows: Integers, columns: Integers, coefficients: Floats) -> Floats:
+        whole, out = np.zeros(self.design.shape[1], np.float32), np.empty(len(rows), np.float32)
+        whole[columns] = coefficients
+        kernels.predict(self.design, rows, whole, out)
+        return out
+
+
+class Rows:
+    """The rows that a model is fitted on."""
+
+    def __init__(self, chosen: Flags) -> None:
+        self.chosen = chosen
+        self.inside = np.flatnonzero(chosen)
+
+    def __len__(self) -> int:
+        return len(self.inside)
+
+    @cached_property
+    def _outside(self) -> Integers:
+        return np.flatnonzero(~self.chosen)
+
+    def gram(self, state: State, columns: Integers) -> Floats:
+        """Costs the smaller of the rows inside and the rows outside."""
+        if 2 * len(self) < state.rows:
+            return state.gram_of(self.inside, columns)
+        whole = state.gram[columns[:, None], columns]
+        return whole - state.gram_of(self._outside, columns) if len(self) < state.rows else whole

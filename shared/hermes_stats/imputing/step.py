@@ -1,0 +1,71 @@
+"""What every visit to one variable has in common, in every chain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hermes_stats.arrays import Flags, Floats
+from hermes_stats.imputing.constraints import Constraint
+from hermes_stats.imputing.features import observed_levels, observed_values
+from hermes_stats.imputing.scales import Scale
+from hermes_stats.imputing.state import Rows
+from hermes_stats.imputing.support import Support
+from hermes_stats.planning.rules import Rules, bound
+from hermes_stats.planning.spec import VariableSpec
+from hermes_stats.tables.dataset import Column
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    name: str
+    spec: VariableSpec
+    rules: Rules
+    constraints: tuple[Constraint, ...]
+    outcome_errors: str | None = None  # those of a linear analysis model, for a compatible draw
+
+    @cached_property
+    def column(self) -> Column:
+        return self.rules.dataset[self.name]
+
+    @cached_property
+    def is_number(self) -> bool:
+        return self.column.type == "numeric"
+
+    @cached_property
+    def donors(self) -> Rows:
+        """The rows where the variable was observed and applies, within the reference group if there is one."""
+        dataset = self.rules.dataset
+        chosen = ~np.isnan(self.column.values)
+        if self.name in self.rules.applies:
+            chosen &= self.rules.applies[self.name].evaluate(dataset.values) != 0
+        if self.spec.reference:
+            chosen &= bound(self.spec.reference, dataset).evaluate(dataset.values) == 1
+        return Rows(chosen)
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self.column.values[self.donors.inside]
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The distinct values of the donors."""
+        whole = len(self.donors) + len(self.column.missing) + len(self.column.idle) == len(self.column.values)
+        return observed_levels(self.column) if whole else np.unique(self.observed)
+
+    @cached_property
+    def support(self) -> Support:
+        return Support.of(observed_values(self.column)) if self.is_number else Support()
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of(self.spec.transform, observed_values(self.column))
+
+    @cached_property
+    def is_shifted(self) -> bool:
+        return bool(self.spec.shift) or self.spec.scale not in (None, 1)
+
+    def shifted_rows(self, values: dict[str, Floats]) -> Flags:
+        if not self.spec.where:
+            return np.ones(self.rules.dataset.rows, dtype=bool)
+        return bound(self.spec.where, self.rules.dataset).evaluate(values) == 1

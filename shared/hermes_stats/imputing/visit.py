@@ -1,0 +1,55 @@
+"""One visit to one variable: what a method fits its model to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hermes_stats.arrays import Floats, Integers
+from hermes_stats.imputing.features import with_intercept
+from hermes_stats.imputing.recipients import Recipients
+from hermes_stats.imputing.state import Rows, State
+from hermes_stats.imputing.step import Step
+
+# A model whose parameters have been drawn. It gives one value a recipient, and NaN where it has none to give.
+Draw = Callable[[Recipients], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    state: State
+    step: Step
+    predictors: tuple[str, ...]
+    columns: Integers  # of the design matrix, the intercept first
+    rows: Rows
+    rng: np.random.Generator
+    memory: dict[str, Any]  # kept from one visit to the next, for warm starts
+    is_first: bool
+
+    @cached_property
+    def values(self) -> Floats:
+        """The visited variable in the rows to fit."""
+        step = self.step
+        return step.observed if self.rows is step.donors else self.state.values[step.name][self.rows.inside]
+
+    def part(self, name: str, **changes: Any) -> "Visit":
+        """The visit for one of several models, with a memory of its own."""
+        return replace(self, memory=self.memory.setdefault(name, {}), **changes)
+
+    def on_completed_data(self) -> Rows:
+        """Every row with a value, but only the donors while the imputed values are still random starts."""
+        if self.is_first:
+            return self.step.donors
+        chosen = self.step.donors.chosen.copy()
+        chosen[self.step.column.missing] = True
+        return Rows(chosen & ~np.isnan(self.state.values[self.step.name]))
+
+
+def direct_columns(state: State, step: Step, predictors: tuple[str, ...]) -> Integers:
+    """The predictors, and those terms of the analysis that they determine."""
+    features = state.features
+    own = features.predicting(predictors, working=step.scale.power is not None)
+    changing = features.depending_on(step.name)
+    return with_intercept(own, [j for j in features.of_model(predictors) if j not in changing])

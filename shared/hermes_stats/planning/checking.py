@@ -1,0 +1,153 @@
+"""Everything that is wrong with a spec for a dataset, found before any work starts and reported at once."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from hermes_stats.errors import InputError, SpecError, suggestion
+from hermes_stats.imputing.features import observed_levels, observed_values
+from hermes_stats.imputing.methods import METHODS
+from hermes_stats.language.model import bind_model
+from hermes_stats.language.syntax import names
+from hermes_stats.limits import enforce
+from hermes_stats.planning.prepare import bound_condition, prepare_what_can_be
+from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, can_be_compatible
+from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.spec import Spec, SpecSource, VariableSpec, load_valid_part
+from hermes_stats.tables.dataset import Column, Dataset
+
+_MOST_LEVELS_OF_A_NUMBER = 50
+
+
+def checked_spec(dataset: Dataset, source: SpecSource = None, **options: Any) -> Spec:
+    """Like `load_spec`, but faults of form are reported together with those that only the data can show."""
+    spec, problems = load_valid_part(source, **options)
+    if problems:
+        checked(dataset, spec, problems)
+    return spec
+
+
+def check_spec(dataset: Dataset, spec: Spec) -> None:
+    checked(dataset, spec)
+
+
+def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rules:
+    """The spec's rules, bound to the prepared dataset."""
+    for key in ("m", "iterations"):
+        if isinstance(count := getattr(spec, key), int):
+            enforce(key, count, f"{key} = {count:,}")
+    problems = list(known or [])
+    prepared = prepare_what_can_be(dataset, spec, problems)
+    faults: list[InputError] = []
+
+    def attempt(place: str, action: Callable[..., object], *arguments: object) -> None:
+        try:
+            action(*arguments)
+        except InputError as error:
+            faults.append(error)
+            problems.append(f"{place}: {error}")
+
+    if spec.model:
+        attempt("model", _check_model, spec, prepared)
+    elif spec.family:
+        problems.append("family: There is no model for it to belong to. State `model` too.")
+    for condition in spec.conditions:
+        attempt("conditions", bound_condition, condition, prepared)
+    for name in spec.order or []:
+        attempt("order", prepared.__getitem__, name)
+    for name, variable in spec.variables.items():
+        if name in prepared:
+            problems += [f"variables.{name}.{each}" for each in _variable_problems(prepared[name], variable, prepared)]
+            for key in ("where", "reference"):
+                if text := getattr(variable, key):
+                    attempt(f"variables.{name}.{key}", _check_rows, text, prepared, name, key == "reference")
+    if len(problems) == 1 and problems[0].startswith("model: "):
+        raise faults[0]  # a formula is often typed with no spec at all
+    if not problems:
+        rules = Rules.bind(prepared, spec)
+        problems += [f"variables.{name}.{each}" for name in spec.variables for each in _clashes(name, spec, rules)]
+    if problems:
+        raise SpecError(problems)
+    return rules
+
+
+def _check_model(spec: Spec, dataset: Dataset) -> None:
+    model = bind_model(spec.model or "", dataset, spec.family)
+    for name in model.variables:
+        if len(dataset[name].missing) + len(dataset[name].idle) == dataset.rows and name not in spec.variables:
+            raise InputError(f"{name!r} has no observed value, so it cannot be imputed. Take it out of the model.")
+
+
+def _check_rows(text: str, dataset: Dataset, name: str, needs_donors: bool) -> None:
+    test = bound_condition(text, dataset)
+    if name in names(test.expression):
+        raise test.expression.error(f"The rows must be picked by other variables than {name!r} itself.")
+    if needs_donors and not ((test.evaluate(dataset.values) == 1) & ~np.isnan(dataset[name].values)).any():
+        raise test.expression.error(f"No row in this group has an observed {name!r}. Widen the group.")
+
+
+def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset) -> Iterator[str]:
+    name = column.name
+    for predictor in variable.predictors or []:
+        if predictor not in dataset:
+            yield f"predictors: The data have no variable {predictor!r}. {suggestion(predictor, dataset.names)}"
+        elif predictor == name:
+            yield f"predictors: {name!r} cannot predict itself. Take it out."
+        elif dataset[predictor].type in ("id", "text") and not np.nan_to_num(dataset[predictor].values).any():
+            yield f"predictors: {predictor!r} is an identifier, text or empty. Take it out, or state its type."
+    shifted = variable.shift is not None or variable.scale is not None
+    if variable.where and not shifted:
+        yield "where: It picks the rows that a shift acts on. State `shift` or `scale` too."
+    if variable.scale is not None and column.type != "numeric":
+        yield f"scale: Only a number can be scaled, and {name!r} is {column.type}. Use `shift`."
+    if variable.transform not in (None, "none") and not _can_be_transformed(column):
+        yield f"transform: It needs a number that is never negative, which {name!r} is not. Take it out."
+    if variable.method not in ("auto", "none", *METHODS):
+        nearest = suggestion(variable.method, ["auto", *METHODS, "none"])
+        yield f"method: There is no method {variable.method!r}. {nearest}"
+    elif variable.derive and (variable.method not in ("auto", "none") or variable.predictors or shifted):
+        yield "derive: A derived variable is computed, so it takes no method, predictors or shift. Take those out."
+    elif shifted and (variable.method == "none" or column.type not in IMPUTABLE):
+        yield f"shift: {name!r} is not imputed, so there is nothing to shift."
+    elif variable.method in METHODS and len(observed_values(column)):
+        yield from _method_problems(column, variable)
+
+
+def _can_be_transformed(column: Column) -> bool:
+    observed = observed_values(column)
+    return column.type == "numeric" and len(observed) > 0 and observed.min() >= 0 and observed.max() > 0
+
+
+def _method_problems(column: Column, variable: VariableSpec) -> Iterator[str]:
+    method, name = METHODS[variable.method], column.name
+    if column.type not in method.types:
+        suited = [key for key, each in METHODS.items() if column.type in each.types]
+        remedy = f"Use one of {', '.join(suited)}" if suited else "State its type"
+        yield f"method: {variable.method!r} cannot impute {name!r}, which is {column.type}. {remedy}."
+        return
+    if (
+        variable.method == "multinomial"
+        and not column.levels
+        and len(observed_levels(column)) > _MOST_LEVELS_OF_A_NUMBER
+    ):
+        yield f"method: {name!r} has too many distinct numbers for 'multinomial'. Use 'pmm' or 'ordinal'."
+    if variable.shift and column.type != "numeric" and not method.weighs_levels:
+        yield f"shift: {variable.method!r} has no log odds to shift. Use logistic, multinomial or ordinal."
+    for key in sorted({key for each in METHODS.values() for key in each.options} - {*method.options}):
+        # These also say how the variable enters others' models, or are checked against the analysis.
+        if getattr(variable, key) not in (None, False) and key not in ("transform", "errors", "compatible"):
+            takers = ", ".join(other for other, each in METHODS.items() if key in each.options)
+            yield f"{key}: {variable.method!r} has no such option. Take it out, or use one of {takers}."
+
+
+def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
+    """Faults that show only once every expression is sound."""
+    variable = spec.variables[name]
+    for predictor in set(variable.predictors or []).intersection(rules.downstream(name)):
+        yield f"predictors: {predictor!r} follows from {name!r}, so the chain would never move. Take it out."
+    if variable.compatible:
+        if reason := can_be_compatible(name, variable, rules):
+            yield f"compatible: {reason} Take it out."
+        elif absent := [each for each in analysed_beside(name, rules) if each not in (variable.predictors or [each])]:
+            yield f"compatible: It needs every variable of the model as a predictor. Add {absent[0]!r}."

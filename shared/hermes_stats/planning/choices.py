@@ -1,0 +1,232 @@
+"""Each variable's method, chosen from its type, its shape and its part in the analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hermes_stats.arrays import Floats
+from hermes_stats.imputing.features import observed_levels, observed_values
+from hermes_stats.imputing.methods import METHODS
+from hermes_stats.imputing.scales import Scale
+from hermes_stats.imputing.state import View
+from hermes_stats.language.syntax import names
+from hermes_stats.planning import roles
+from hermes_stats.planning.overview import Overview, standardised
+from hermes_stats.planning.shapes import Fit, is_lumpy
+from hermes_stats.planning.spec import VariableSpec
+
+_BY_TYPE = {"binary": "logistic", "categorical": "multinomial", "ordered": "ordinal"}
+_MOST_LEVELS = 200
+
+
+@dataclass
+class Choices:
+    """A variable's spec as it is filled in. What the analyst stated is never overridden."""
+
+    spec: VariableSpec
+    reasons: dict[str, str] = field(default_factory=dict)
+
+    def make(self, key: str, value: Any, reason: str) -> None:
+        if getattr(self.spec, key) in (None, "auto"):
+            self.spec = self.spec.model_copy(update={key: value})
+            self.reasons[key] = reason
+
+
+def equations(name: str, choices: Choices, overview: Overview) -> int:
+    """How many coefficients a predictor's column costs in this variable's model."""
+    column, method = overview.rules.dataset[name], choices.spec.method
+    unordered = column.type == "categorical" or roles.is_factor(name, overview.rules)
+    return (
+        max(len(observed_levels(column)) - 1, 1) if method == "multinomial" or (method == "auto" and unordered) else 1
+    )
+
+
+def choose_without_model(name: str, choices: Choices, overview: Overview) -> None:
+    """The cases in which there is nothing for a model to learn."""
+    column = overview.rules.dataset[name]
+    if np.ptp(observed_values(column)) == 0:
+        choices.spec = choices.spec.model_copy(update={"method": "auto", "predictors": None, "compatible": None})
+        choices.make("method", "sample", "Only one value was ever observed, so that value is imputed.")
+    elif column.type == "categorical" and len(overview.features.own[name]) >= _MOST_LEVELS:
+        choices.make("method", "sample", f"With over {_MOST_LEVELS} levels, no model could be estimated.")
+    if choices.spec.method == "sample":
+        choices.make("predictors", [], "The method uses none.")
+
+
+class Chooser:
+    """For one incomplete variable whose predictors are settled."""
+
+    def __init__(self, name: str, choices: Choices, overview: Overview) -> None:
+        self._name, self._choices, self._overview, self._rules = name, choices, overview, overview.rules
+        self._column, self._predictors = self._rules.dataset[name], choices.spec.predictors or []
+        self._observed = observed_values(self._column)
+        self._make = choices.make
+
+    def choose(self, *, odd_outcome: bool) -> None:
+        """`odd_outcome`: the errors of a linear analysis model are not normal."""
+        if self._column.type in _BY_TYPE:
+            self._make("method", _BY_TYPE[self._column.type], f"It is {self._column.type}.")
+        elif roles.is_factor(self._name, self._rules):
+            self._make("method", "multinomial", "The analysis treats its values as levels.")
+        if self._may_be_compatible() and (reason := self._why_compatible(odd_outcome)):
+            self._make("compatible", True, reason)
+        if self._column.type != "numeric":
+            return
+        if self._choices.spec.compatible and self._name not in self._rules.outcomes:
+            self._choose_covariate_model()
+        else:
+            self._choose_direct()
+
+    def _may_be_compatible(self) -> bool:
+        spec = self._choices.spec
+        if roles.can_be_compatible(self._name, spec, self._rules) or spec.method == "sample":
+            return False
+        if self._name in self._rules.outcomes and spec.method != "auto":
+            return False
+        return set(self._predictors).issuperset(roles.analysed_beside(self._name, self._rules))
+
+    def _why_compatible(self, odd_outcome: bool) -> str | None:
+        assert self._rules.model is not None
+        family = self._rules.model.family
+        if self._name in self._rules.outcomes:
+            return f"It is the outcome of the {family} model, so it is drawn from that model."
+        if terms := roles.nonlinear_terms(self._name, self._rules):
+            return f"The analysis uses it in {', '.join(terms[:3])}."
+        if family != "linear":
+            return f"The analysis is a {family} model, which a plain regression on the outcome does not suit."
+        if odd_outcome:
+            return "The errors of the analysis model are not normal."
+        if self._column.type == "ordered":
+            return "The analysis gives each of its levels an effect of its own."
+        if self._column.type == "numeric" and not self._is_plainly_normal(self._on_covariates):
+            return "It is not normal, so its regression on the outcome is not a straight line."
+        return None
+
+    def _is_plainly_normal(self, fit: Fit) -> bool:
+        return not self._is_lumpy and fit.residuals().is_normal and not fit.crosses_zero()
+
+    def _choose_covariate_model(self) -> None:
+        if self._is_lumpy:
+            self._make("method", "ordinal", "It has few distinct values, or a pile at one of them.")
+        self._make("method", "normal", "It is continuous.")
+        if self._choices.spec.method != "normal":
+            return
+        fit, can_transform = self._on_covariates, self._observed.min() >= 0
+        if can_transform and roles.is_logged_or_divided(self._name, self._rules):
+            if fit.residuals(Scale.of("log", self._observed)).is_skewed:
+                self._make("transform", "boxcox", "The analysis logs or divides it, but its logarithm is skewed.")
+            self._make("transform", "log", "The analysis logs or divides it.")
+        elif can_transform and (fit.residuals().is_skewed or fit.crosses_zero()):
+            self._make("transform", "boxcox", "It is positive, and skewed or close to zero.")
+        self._make("transform", "none", "It needs no change of scale, or has negative values.")
+        transform = self._choices.spec.transform
+        scale = fit.best_scale() if transform == "boxcox" else Scale.of(transform, self._observed)
+        if not fit.residuals(scale).is_normal and not self._is_censored:
+            self._make("errors", "mixture", "Its residuals are skewed, or their tails are not a normal's.")
+        self._make("errors", "normal", "Its residuals look normal.")
+
+    def _choose_direct(self) -> None:
+        spec, can_transform = self._choices.spec, self._observed.min() >= 0
+        if can_transform and (transform := roles.outcome_transform(self._name, self._rules)):
+            self._make("transform", transform, "The analysis takes it on this scale.")
+        if spec.method in ("auto", "normal") and self._is_censored:
+            self._make("censored", True, "A condition puts its missing values where few observed ones lie.")
+        if self._choices.spec.censored:
+            self._make("method", "normal", "Its missing values lie beyond a limit, where there are no donors.")
+            if can_transform:
+                self._make("transform", "boxcox", "It is positive.")
+        if spec.donors or spec.matching is not None:
+            self._make("method", "pmm", "The spec says how to match.")
+        if self._choices.spec.method == "auto":
+            self._choose_by_shape()
+
+    def _choose_by_shape(self) -> None:
+        features, transform = self._overview.features, self._choices.spec.transform
+        fit = self._fit([*features.predicting(self._predictors), *features.of_model(self._predictors)])
+        transformed = transform not in (None, "none")
+        residuals = fit.residuals(Scale.of(transform, self._observed))
+        bounded = not transformed and fit.crosses_zero()
+        if self._is_lumpy and fit.has_thin_donors():
+            self._make("method", "ordinal", "It has few distinct values or a pile, and donors are thin.")
+        elif self._is_lumpy:
+            self._make("method", "pmm", "It has few distinct values, or a pile at one of them.")
+        elif residuals.is_normal and not bounded:
+            self._make("method", "normal", "Its residuals look normal.")
+        elif self._name in self._rules.outcomes and not bounded:
+            self._make("method", "residual", "It is the outcome, and its residuals are not normal.")
+        elif not fit.has_thin_donors():
+            self._make("method", "pmm", "It is not normal, or is close to zero, and donors are plentiful.")
+        elif not bounded:
+            self._make("method", "lrd", "Its residuals are not normal, and donors are too thin to match on.")
+        else:
+            self._make("method", "normal", "It is close to zero, and donors are too thin to match on.")
+            if self._observed.min() >= 0:
+                self._make("transform", "boxcox", "It is positive.")
+        if "matching" in METHODS[self._choices.spec.method].options and fit.predicts_weakly():
+            self._make("matching", 2, "Its predictors are weak, so type 1 would crowd recipients onto a few donors.")
+
+    @cached_property
+    def _is_lumpy(self) -> bool:
+        return is_lumpy(self._observed)
+
+    @cached_property
+    def _is_censored(self) -> bool:
+        """For a good share of the missing cells, the conditions rule out nearly every observed value."""
+        tests = [each for each in self._rules.conditions if self._name in names(each.expression)]
+        if not tests or self._is_lumpy:
+            return False
+        rows = self._column.missing[:: len(self._column.missing) // 500 + 1]
+        view = View(self._rules.dataset.values, rows, as_columns=True)
+        view[self._name] = np.tile(np.quantile(self._observed, np.linspace(0.01, 0.99, 50)), (len(rows), 1))
+        broken = np.any([each.evaluate(view) == 0 for each in tests], axis=0)
+        return bool((broken.mean(axis=1) > 0.95).mean() > 0.1)
+
+    @cached_property
+    def _on_covariates(self) -> Fit:
+        others = [each for each in roles.analysed_beside(self._name, self._rules) if each not in self._rules.outcomes]
+        return self._fit(self._overview.features.predicting(others))
+
+    def _fit(self, columns: Sequence[int]) -> Fit:
+        overview = self._overview
+        predictors = overview.matrix[list(dict.fromkeys(columns))]
+        recipients = predictors[:, overview.is_missing[overview.place[self._name]]]
+        return _fit_known(overview.values[self._name], predictors, recipients, self._observed)
+
+
+def _fit_known(values: Floats, predictors: Floats, recipients: Floats, observed: Floats) -> Fit:
+    known = ~np.isnan(values)
+    if known.sum() < 3 or np.ptp(values[known]) == 0:  # the sample of rows caught next to none of its values
+        return Fit(observed, np.empty((0, len(observed))), np.empty((0, 1)))
+    return Fit(values[known], predictors[:, known], recipients)
+
+
+def has_odd_errors(overview: Overview) -> bool:
+    """The analysis is linear, and on the complete cases its errors are not normal."""
+    model, features = overview.rules.model, overview.features
+    if not model or model.family != "linear":
+        return False
+    response, terms = overview.matrix[features.response[0]], overview.matrix[[*features.terms, *features.offsets]]
+    complete = ~np.isnan(response + terms.sum(axis=0))
+    if complete.sum() < 50 + 5 * len(terms) or is_lumpy(response[complete]):
+        return False
+    return not Fit(response[complete], terms[:, complete], terms[:, :0]).residuals().is_normal
+
+
+def suits_logarithm(name: str, overview: Overview) -> bool:
+    """An auxiliary number that the analysis variables explain far better on the log scale."""
+    rules, values = overview.rules, overview.values[name]
+    observed = values[~np.isnan(values)]
+    if rules.dataset[name].type != "numeric" or len(observed) < 30 or np.nanmin(rules.dataset[name].values) < 0:
+        return False
+    if observed.mean() - np.median(observed) < 0.08 * observed.std() or is_lumpy(observed):
+        return False
+    features = overview.features
+    analysed = [overview.values[each] for each in rules.analysis_variables if rules.dataset[each].type == "numeric"]
+    logs = [np.log(each) for each in analysed if not (each <= 0).any()]
+    predictors = overview.matrix[[*features.terms, *features.response]]
+    predictors = np.vstack([predictors, standardised(np.array(logs))]) if logs else predictors
+    fit = _fit_known(values, predictors, predictors[:, :0], observed)
+    return (fit.best_scale().power or 0.0) < 0.4

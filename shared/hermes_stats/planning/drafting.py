@@ -1,0 +1,217 @@
+"""The choices of a plan that need no chain: derivations, predictors, methods and the visit order."""
+
+import numpy as np
+
+from hermes_stats.errors import SpecError
+from hermes_stats.imputing.features import observed_values
+from hermes_stats.notices import Notice
+from hermes_stats.planning import roles
+from hermes_stats.planning.choices import (
+    Choices,
+    Chooser,
+    choose_without_model,
+    equations,
+    has_odd_errors,
+    suits_logarithm,
+)
+from hermes_stats.planning.exact import exact_relations
+from hermes_stats.planning.findings import observed_conflicts
+from hermes_stats.planning.overview import Overview
+from hermes_stats.planning.predictors import choose_predictors, visit_order
+from hermes_stats.planning.prepare import prepare
+from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.spec import Spec, VariableSpec
+from hermes_stats.tables.dataset import Column, Dataset, Entry
+
+_TWINS, _COLLINEAR = 0.95, 0.99
+_MOST_LEVELS_OF_A_PREDICTOR = 200
+_PASSED_THROUGH = {"id": "an identifier", "text": "text", "date": "a date"}
+
+
+class Draft:
+    def __init__(self, dataset: Dataset, spec: Spec, rules: Rules) -> None:
+        self.rules, self.reasons = rules, dict[str, str]()
+        self.notices: list[Notice] = list(observed_conflicts(rules))
+        self._choices = {name: Choices(spec.variables.get(name, VariableSpec())) for name in rules.dataset.names}
+        self._varying = [each.name for each in rules.dataset if _varies(each)]
+        self._derive_exact_functions(dataset, spec)
+        imputed = [column.name for column in self.rules.dataset if self._is_imputed(column)]
+        self._overview = Overview(self.rules, self._in_play(imputed))
+        self._choose_methods(imputed)
+        copies = self._near_copies(imputed)
+        self.order = visit_order(imputed, spec.order, copies, self.rules)
+        if spec.order is None:
+            self.reasons["order"] = "Least missing first. Skip questions and near copies follow what they depend on."
+        self.twins = {name: twins for name in self.order if (twins := self._twins(name, copies.get(name, [])))}
+        for name, choices in self._choices.items():
+            self._state_type(self.rules.dataset[name], choices)
+            self.reasons.update({f"variables.{name}.{key}": reason for key, reason in choices.reasons.items()})
+
+    @property
+    def variables(self) -> dict[str, VariableSpec]:
+        return {name: choices.spec for name, choices in self._choices.items()}
+
+    def _notice(self, code: str, variable: str, message: str) -> None:
+        self.notices.append(Notice(code=code, variable=variable, message=message))
+
+    def _derive_exact_functions(self, dataset: Dataset, spec: Spec) -> None:
+        """Imputed freely, a total and its parts would hold each other at their random starts."""
+        columns, stated = self.rules.dataset, self.variables
+        pool = [name for name in self._varying if not columns[name].levels and name not in self.rules.derived]
+        free = {name for name in pool if _only_describes(stated[name]) and not len(columns[name].idle)}
+        derived = False
+        for relation in exact_relations(columns, pool, free):
+            name, members = relation.target, [relation.target, *relation.inputs]
+            finding = f"{name!r} is an exact function of other columns: {relation.expression}."
+            if any(len(columns[each].missing) for each in members):
+                predicted = any(name in (stated[each].predictors or ()) for each in relation.inputs)
+                skips = any(each in self.rules.applies or len(columns[each].idle) for each in members)
+                fills = all(stated[each].method != "none" for each in relation.inputs)
+                if name in free and fills and not predicted and not skips:
+                    self._choices[name].make("derive", relation.expression, "That is what it equals where observed.")
+                    finding, derived = f"{finding} It is computed from them, not imputed.", True
+                else:
+                    finding += " Imputed values will not keep to that unless the spec says `derive`."
+            self._notice("derived", name, finding)
+        if derived:
+            spec = spec.model_copy(update={"variables": self.variables})
+            self.rules = Rules.bind(prepare(dataset, spec), spec)
+
+    def _is_imputed(self, column: Column) -> bool:
+        name, choices, gaps = column.name, self._choices[column.name], len(column.missing)
+        if name in self.rules.derived:
+            return False
+        if not gaps:
+            choices.make("method", "none", "Nothing is missing.")
+            return False
+        if gaps + len(column.idle) == len(column.values):
+            choices.spec = choices.spec.model_copy(update={"method": "auto"})
+            choices.make("method", "none", "It has no observed value.")
+            if not any(each.variable == name and each.code == "empty" for each in self.rules.dataset.notices):
+                self._notice("empty", name, f"{name!r} has no observed value. It is kept, empty.")
+        elif column.type in _PASSED_THROUGH or choices.spec.method == "none":
+            why = f"it is {_PASSED_THROUGH[column.type]}" if column.type in _PASSED_THROUGH else "its method is none"
+            choices.make("method", "none", f"It is {_PASSED_THROUGH.get(column.type)}, which passes through untouched.")
+            self._notice("not_imputed", name, f"{name!r} keeps its {gaps:,} missing cell{'s' * (gaps > 1)}: {why}.")
+        return choices.spec.method != "none"
+
+    def _in_play(self, imputed: list[str]) -> list[str]:
+        stated = (name for choices in self._choices.values() for name in choices.spec.predictors or ())
+        wanted = {*imputed, *self._varying, *self.rules.analysis_variables, *stated}
+        return [name for name in self.rules.dataset.names if name in wanted]
+
+    def _candidates(self, imputed: list[str]) -> list[str]:
+        """The variables that will have a value in every row where they apply."""
+        dataset, filled = self.rules.dataset, set(imputed)
+        return [
+            name
+            for name in self._varying
+            if all(each in filled or not len(dataset[each].missing) for each in self.rules.inputs([name]))
+            and len(self._overview.features.own[name]) < _MOST_LEVELS_OF_A_PREDICTOR
+        ]
+
+    def _choose_methods(self, imputed: list[str]) -> None:
+        overview, candidates = self._overview, self._candidates(imputed)
+        odd_outcome = False
+        if self.rules.model and set(imputed).intersection(self.rules.analysis_variables).difference(
+            self.rules.outcomes
+        ):
+            outcome = self._choices[self.rules.outcomes[0]]
+            if outcome.spec.errors is None and has_odd_errors(overview):
+                outcome.make("errors", "mixture", "The errors of the analysis model are skewed or heavy-tailed.")
+            odd_outcome = outcome.spec.errors == "mixture"
+        for name in imputed:
+            choices = self._choices[name]
+            self._require_donors(name)
+            choose_without_model(name, choices, overview)
+            if choices.spec.predictors is None:
+                cost = equations(name, choices, overview)
+                choices.make("predictors", *choose_predictors(name, choices.spec, cost, candidates, overview))
+            if choices.spec.method != "sample":
+                Chooser(name, choices, overview).choose(odd_outcome=odd_outcome)
+            self._remark_on(name, choices)
+        compatible = [each.spec for each in self._choices.values() if each.spec.compatible]
+        for name in {name for each in compatible for name in each.predictors or ()} - {*self.rules.analysis_variables}:
+            choices = self._choices[name]
+            # A method that was chosen on the variable's own scale keeps that scale.
+            if (
+                choices.spec.transform is None
+                and choices.spec.method in ("none", "pmm")
+                and suits_logarithm(name, overview)
+            ):
+                choices.make("transform", "log", "It relates to the analysis variables best on the log scale.")
+
+    def _require_donors(self, name: str) -> None:
+        dataset, test = self.rules.dataset, self.rules.applies.get(name)
+        if test and np.isnan(dataset[name].values[test.evaluate(dataset.values) != 0]).all():
+            raise SpecError(
+                [f"variables.{name}.applies: {name!r} has no answer in any row where this holds. Check it."]
+            )
+
+    def _remark_on(self, name: str, choices: Choices) -> None:
+        spec, rules = choices.spec, self.rules
+        if spec.method == "sample" and "method" in choices.reasons:
+            self._notice(
+                "constant" if name not in self._varying else "sampled", name, f"{name!r}: {choices.reasons['method']}"
+            )
+        elif not spec.predictors and "predictors" in choices.reasons:
+            self._notice(
+                "no_predictors", name, f"No variable can predict {name!r}, so it follows its own distribution."
+            )
+        if name not in rules.analysis_variables or spec.compatible or name not in self._varying:
+            return
+        absent = [each for each in roles.analysed_beside(name, rules) if each not in (spec.predictors or ())]
+        if absent and not spec.reference:
+            message = (
+                f"{name!r} is imputed without {absent[0]!r}, which is in the analysis. That weakens their association."
+            )
+            self._notice("not_compatible", name, message)
+        elif terms := roles.nonlinear_terms(name, rules):
+            message = f"{name!r} is not drawn from the analysis model, so the estimate of {terms[0]} may be biased."
+            self._notice("not_compatible", name, message)
+
+    def _near_copies(self, imputed: list[str]) -> dict[str, list[str]]:
+        """Among the imputed variables. Any pair with a gap that is nearly collinear gets a notice."""
+        overview, dataset = self._overview, self.rules.dataset
+        copies, noticed = dict[str, list[str]](), set[str]()
+        for j, k in zip(*np.nonzero(np.triu(overview.strongest > _TWINS, 1)), strict=True):
+            first, second = overview.names[j], overview.names[k]
+            if first in imputed and second in imputed:
+                copies.setdefault(first, []).append(second)
+                copies.setdefault(second, []).append(first)
+            gaps = len(dataset[first].missing) + len(dataset[second].missing)
+            if overview.strongest[j, k] > _COLLINEAR and gaps and second not in noticed:
+                noticed.add(second)
+                message = (
+                    f"{first!r} and {second!r} are nearly collinear (correlation {overview.strongest[j, k]:.3f}). "
+                    "Both are kept, and each fills the other's gaps."
+                )
+                self._notice("collinear", second, message)
+        return copies
+
+    def _twins(self, name: str, copies: list[str]) -> list[str]:
+        spec, later = self._choices[name].spec, self.order[self.order.index(name) + 1 :]
+        # A compatible draw keeps every variable of the model in view, so it cannot set one aside.
+        kept = self.rules.analysis_variables if spec.compatible else ()
+        return [each for each in copies if each in later and each in (spec.predictors or ()) and each not in kept]
+
+    def _state_type(self, column: Column, choices: Choices) -> None:
+        if column.source is None and column.name in self.rules.derived:
+            return
+        values = "text" if column.levels else "numbers"
+        reason = f"It holds two values, as {values}." if column.type == "binary" else "Read from the data."
+        choices.make("type", column.type, reason)
+        if column.levels:
+            choices.make("levels", list(column.levels), "The first is the reference.")
+        for key in ("missing", "idle"):
+            if codes := getattr(column.entry, key):
+                choices.make(key, codes, "From the data dictionary.")
+
+
+def _varies(column: Column) -> bool:
+    return column.type in roles.IMPUTABLE and len(observed := observed_values(column)) > 0 and bool(np.ptp(observed))
+
+
+def _only_describes(variable: VariableSpec) -> bool:
+    """It says what the column is, and nothing of how to impute it."""
+    return variable.model_dump(exclude_defaults=True).keys() <= Entry.model_fields.keys()

@@ -1,0 +1,96 @@
+"""The automatic plan: every choice that the spec leaves open, made from the data and the analysis."""
+
+import secrets
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+
+from hermes_stats.imputing.pilot import BOUND, CHAINS, run_pilot
+from hermes_stats.imputing.sampler import Sampler
+from hermes_stats.imputing.schedule import Schedule
+from hermes_stats.notices import Notice
+from hermes_stats.planning.checking import check_spec, checked
+from hermes_stats.planning.drafting import Draft
+from hermes_stats.planning.plan import Plan, most_automatic_m
+from hermes_stats.planning.spec import Spec
+from hermes_stats.tables.dataset import Dataset
+from hermes_stats.threads import one_blas_thread
+
+__all__ = ["check_spec", "draft_plan", "make_plan", "with_iterations"]
+
+_FEWEST_M = 20
+
+
+def make_plan(
+    dataset: Dataset, spec: Spec, workers: int | None = None, on_iteration: Callable[[], None] | None = None
+) -> Plan:
+    """Runs pilot chains when the iterations are automatic. `on_iteration` may raise to cancel them."""
+    return with_iterations(Schedule(*draft_plan(dataset, spec)), workers, on_iteration)[0]
+
+
+def draft_plan(dataset: Dataset, spec: Spec) -> tuple[Dataset, Plan]:
+    """The prepared dataset, and a plan that lacks only its automatic iterations."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        draft = Draft(dataset, spec, checked(dataset, spec))
+    seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
+    if spec.seed is None:
+        draft.reasons["seed"] = "Drawn at random. The same seed gives the same numbers again."
+    m = _first_m(draft) if spec.m == "auto" else spec.m
+    resolved = {
+        "family": draft.rules.model.family if draft.rules.model else None,
+        "m": spec.m if spec.model else m,
+        "seed": seed,
+        "order": draft.order,
+        "variables": draft.variables,
+    }
+    return draft.rules.dataset, Plan(
+        spec=spec.model_copy(update=resolved),
+        seed=seed,
+        iterations=10 if spec.iterations == "auto" else spec.iterations,
+        m=m,
+        twins=draft.twins,
+        reasons=draft.reasons,
+        notices=draft.notices,
+    )
+
+
+def _first_m(draft: Draft) -> int:
+    dataset, most = draft.rules.dataset, most_automatic_m()
+    if draft.rules.model:
+        draft.reasons["m"] = f"At least {_FEWEST_M}, and more until the standard errors would vary by 5% on a rerun."
+        return min(_FEWEST_M, most)
+    incomplete = np.zeros(dataset.rows, dtype=bool)
+    for name in draft.order:
+        incomplete[dataset[name].missing] = True
+    draft.reasons["m"] = f"The percentage of rows that are incomplete, and at least {_FEWEST_M}."
+    return min(max(ceil(100 * incomplete.sum() / max(dataset.rows, 1)), _FEWEST_M), most)
+
+
+def with_iterations(
+    schedule: Schedule, workers: int | None, on_iteration: Callable[[], None] | None
+) -> tuple[Plan, list[Sampler]]:
+    """The finished plan, and any pilot chains that were run for it."""
+    plan, samplers, notices = schedule.plan, list[Sampler](), list[Notice]()
+    if plan.spec.iterations != "auto":
+        return plan, samplers
+    if schedule.is_one_pass:
+        iterations, reason = 1, "No imputed value depends on another, so one pass is exact."
+    else:
+        pilot = run_pilot(schedule, workers, on_iteration)
+        iterations, samplers = pilot.iterations, pilot.samplers
+        reason = f"After so many, {CHAINS} pilot chains agreed (R-hat under {BOUND}, or within chance)."
+        for each in pilot.unsettled:
+            reason = "The cap: the pilot chains did not yet agree."
+            message = (
+                f"At the cap of {iterations} iterations the chains still disagreed on {each.variable!r} "
+                f"(R-hat {each.rhat:.2f}). Set more iterations, and see whether the answer moves."
+            )
+            notices.append(Notice(code="iterations_capped", variable=each.variable, message=message))
+    finished = {
+        "spec": plan.spec.model_copy(update={"iterations": iterations}),
+        "iterations": iterations,
+        "reasons": plan.reasons | {"iterations": reason},
+        "notices": [*plan.notices, *notices],
+    }
+    return plan.model_copy(update=finished), samplers

@@ -1,0 +1,87 @@
+"""Which variables predict which (Brand 4.2.3), and in what order they are visited."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hermes_stats.language.syntax import names
+from hermes_stats.planning.overview import Overview
+from hermes_stats.planning.roles import analysed_beside
+from hermes_stats.planning.rules import Rules, bound
+from hermes_stats.planning.spec import VariableSpec
+
+_MOST_FOR_ALL, _MOST_SELECTED, _MOST_PARAMETERS = 120, 40, 1500
+_CLEAR_OF_CHANCE = 3  # times the squared correlation that chance gives: about two standard errors
+
+
+def choose_predictors(
+    name: str, variable: VariableSpec, equations: int, candidates: Sequence[str], overview: Overview
+) -> tuple[list[str], str]:
+    """The predictors and the reason. `equations` is the number of coefficients that each column costs."""
+    rules, own = overview.rules, overview.features.own
+    column = rules.dataset[name]
+    cases = len(column.values) - len(column.missing) - len(column.idle)
+    grouping = names(bound(variable.reference, rules.dataset).expression) if variable.reference else ()
+    barred = {name, *rules.downstream(name), *grouping}
+    chosen = [each for each in analysed_beside(name, rules) if each not in barred]
+    others = [each for each in candidates if each not in barred and each not in chosen and each not in _modelled(rules)]
+    width, wanted = (sum(len(own[each]) for each in group) for group in (chosen, [*chosen, *others]))
+    few = min(5, cases // 2)
+    if wanted <= min(max(cases / (5 + 5 / equations) / equations, few), _MOST_FOR_ALL, _MOST_PARAMETERS / equations):
+        return _in_table_order([*chosen, *others], rules), "There are rows enough for every other variable."
+
+    room = min(max(cases / 4 / equations, min(3, few)), _MOST_SELECTED, _MOST_PARAMETERS / equations)
+    place = overview.place
+    relevance, usable = overview.relevance[place[name]], overview.usable[place[name]]
+    sampled = max(cases * len(overview.rows) / rules.dataset.rows, 1)
+    added = 0
+    # Rounded, so that the last bits of a sum cannot decide between equals.
+    for other in sorted(others, key=lambda each: -round(relevance[place[each]] * (1 + usable[place[each]]), 9)):
+        columns = len(own[other])
+        related = relevance[place[other]] * sampled > _CLEAR_OF_CHANCE * np.sqrt(columns)
+        fits = width + columns <= room or (related and added < 2 and width + columns <= cases / 2 / equations)
+        # A category with many levels costs much, so it has to explain much.
+        strong = relevance[place[other]] > 0.05 and (width + columns) * equations <= min(cases / 3, _MOST_PARAMETERS)
+        if (fits and (related or len(chosen) < 3)) or (related and strong and columns > 5):
+            chosen.append(other)
+            width, added = width + columns, added + 1
+    lead = "The variables of the analysis, then those" if rules.model else "The variables"
+    reason = f"{lead} most related to it or to its being missing: {cases:,} observed rows are too few for all."
+    return _in_table_order(chosen, rules), reason
+
+
+def _modelled(rules: Rules) -> set[str]:
+    """Derived variables of the analysis, which enter through its terms."""
+    return set(rules.derived).intersection(rules.analysis_variables)
+
+
+def _in_table_order(chosen: Sequence[str], rules: Rules) -> list[str]:
+    wanted = set(chosen)
+    return [name for name in rules.dataset.names if name in wanted]
+
+
+def visit_order(
+    imputed: Sequence[str], stated: Sequence[str] | None, copies: Mapping[str, Sequence[str]], rules: Rules
+) -> list[str]:
+    """Least missing first. A skip question comes straight after its deciders, and a near copy after its original."""
+    deciders = {name: [each for each in rules.inputs(rules.needs.get(name, ())) if each in imputed] for name in imputed}
+    order: list[str] = []
+
+    def place(name: str) -> None:
+        for decider in deciders[name]:
+            place(decider)
+        if name in order:
+            return
+        order.append(name)
+        if stated is None:
+            skipped = [each for each in imputed if name in deciders[each] and set(deciders[each]) <= set(order)]
+            for follower in [*skipped, *copies.get(name, ())]:
+                place(follower)
+
+    for name in [*(stated or []), *sorted(imputed, key=lambda each: len(rules.dataset[each].missing))]:
+        if name in deciders:
+            if stated is None and name not in rules.analysis_variables:
+                for original in (each for each in copies.get(name, ()) if each in rules.analysis_variables):
+                    place(original)
+            place(name)
+    return order

@@ -1,0 +1,114 @@
+"""The dataset as a spec describes it: typed, with idle cells marked and derived columns added."""
+
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from hermes_stats.arrays import Flags, Floats
+from hermes_stats.errors import InputError, SpecError
+from hermes_stats.language.operands import Operand
+from hermes_stats.language.parser import parse_expression
+from hermes_stats.language.syntax import names
+from hermes_stats.planning.rules import bound
+from hermes_stats.planning.spec import Spec, VariableSpec
+from hermes_stats.tables.dataset import Column, Dataset, Entry, VariableType
+from hermes_stats.tables.dictionary import with_entries
+
+_TYPE_OF_KIND: dict[str, VariableType] = {"number": "numeric", "truth": "binary", "date": "date"}
+
+
+def prepare(dataset: Dataset, spec: Spec) -> Dataset:
+    problems: list[str] = []
+    prepared = prepare_what_can_be(dataset, spec, problems)
+    if problems:
+        raise SpecError(problems)
+    return prepared
+
+
+def prepare_what_can_be(dataset: Dataset, spec: Spec, problems: list[str]) -> Dataset:
+    """Goes on past each fault, which it adds to `problems`."""
+    for name, variable in spec.variables.items():
+        if not (variable.derive and (name not in dataset or _is_empty(dataset[name]))):
+            try:
+                entry = Entry.model_construct(**{key: getattr(variable, key) for key in Entry.model_fields})
+                dataset = with_entries(dataset, {name: entry})
+            except SpecError as error:
+                problems += [f"variables.{name}: {each}" for each in error.problems]
+    for name in _in_order_of_need(spec, problems):
+        variable = spec.variables[name]
+        for key, apply in (("derive", _with_derived), ("applies", _with_idle_rows)):
+            if getattr(variable, key) and (name in dataset or key == "derive"):
+                try:
+                    dataset = apply(dataset, name, variable)
+                except InputError as error:
+                    problems.append(f"variables.{name}.{key}: {error}")
+                    if name not in dataset:  # a stand-in, so that what uses it is not reported too
+                        dataset = dataset.with_columns([Column(name, "numeric", np.arange(1.0, dataset.rows + 1))])
+    return dataset
+
+
+def _is_empty(column: Column) -> bool:
+    return len(column.missing) == len(column.values)
+
+
+def _in_order_of_need(spec: Spec, problems: list[str]) -> list[str]:
+    needs: dict[str, list[str]] = {}
+    for name, variable in spec.variables.items():
+        for text in filter(None, (variable.derive, variable.applies)):
+            try:
+                used = names(parse_expression(text))
+            except InputError:
+                used = ()  # reported when it is applied
+            needs.setdefault(name, []).extend(used)
+    try:
+        return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+    except CycleError as error:
+        circle = " needs ".join(map(repr, reversed(error.args[1])))
+        problems.append(f"variables: `derive` and `applies` go in a circle: {circle}. Take one of them out.")
+        return list(needs)
+
+
+def _with_derived(dataset: Dataset, name: str, variable: VariableSpec) -> Dataset:
+    formula = bound(variable.derive or "", dataset)
+    if formula.kind not in _TYPE_OF_KIND or not names(formula.expression):
+        raise formula.expression.error("Derive a number, a date, or a yes or no, from at least one variable.")
+    computed = formula.evaluate(dataset.values)
+    if name not in dataset or _is_empty(dataset[name]):
+        if variable.applies:
+            computed = np.where(bound(variable.applies, dataset).evaluate(dataset.values) == 1, computed, np.nan)
+        column = Column(name, _TYPE_OF_KIND[formula.kind], computed.copy(), entry=Entry(label=variable.label))
+        dataset = replace(dataset, notices=tuple(each for each in dataset.notices if each.variable != name))
+    else:
+        column = dataset[name]
+        if column.type in ("id", "text") or (column.levels and (len(column.levels), formula.kind) != (2, "truth")):
+            raise InputError(
+                f"{name!r} is {column.type}, which {formula.expression.label!r} cannot give. State its type."
+            )
+    return dataset.with_columns([_marked_idle(column, _never_has_value(formula, computed, dataset))])
+
+
+def _with_idle_rows(dataset: Dataset, name: str, variable: VariableSpec) -> Dataset:
+    test = bound_condition(variable.applies or "", dataset)
+    truth = test.evaluate(dataset.values)
+    return dataset.with_columns([_marked_idle(dataset[name], (truth == 0) | _never_has_value(test, truth, dataset))])
+
+
+def bound_condition(text: str, dataset: Dataset) -> Operand:
+    test = bound(text, dataset)
+    if test.kind != "truth" or not names(test.expression):
+        raise test.expression.error("This is no condition on a variable. Write a comparison, such as age >= 18.")
+    return test
+
+
+def _never_has_value(formula: Operand, computed: Floats, dataset: Dataset) -> Flags:
+    """The rows where nothing that is still to be imputed could give the expression a value."""
+    blank = np.isnan(computed)
+    for name in names(formula.expression):
+        blank[dataset[name].missing] = False
+    return blank
+
+
+def _marked_idle(column: Column, rows: Flags) -> Column:
+    newly = column.missing[rows[column.missing]]
+    return replace(column, idle=np.union1d(column.idle, newly)) if len(newly) else column

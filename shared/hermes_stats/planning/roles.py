@@ -1,0 +1,79 @@
+"""The part that each variable plays: imputed or not, and in the analysis or beside it."""
+
+from hermes_stats.imputing.methods import METHODS
+from hermes_stats.language.syntax import Binary, Call, Expression, Name, children, names
+from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.spec import Transform, VariableSpec
+
+IMPUTABLE = ("numeric", "binary", "categorical", "ordered")
+_LOGS = ("log", "log2", "log10", "log1p")
+
+
+def analysed_beside(name: str, rules: Rules) -> list[str]:
+    """The variables of the analysis that may predict this one. A derived one enters through its inputs."""
+    barred = {name, *rules.downstream(name), *rules.derived}
+    return [each for each in rules.analysis_variables if each not in barred]
+
+
+def can_be_compatible(name: str, variable: VariableSpec, rules: Rules) -> str | None:
+    """Why the variable cannot be drawn from the analysis model, or None if it can."""
+    model = rules.model
+    if not model or name not in rules.analysis_variables:
+        return f"{name!r} is in no analysis model."
+    if any(each in rules.applies and each in rules.analysis_variables for each in rules.downstream(name)):
+        return f"{name!r} decides which rows are in the analysis."
+    if variable.reference:
+        return f"{name!r} is imputed from a reference group."
+    if name in rules.outcomes:
+        is_count_or_time = model.family in ("poisson", "cox") and model.outcome[0] == Name(name)
+        suits = is_count_or_time and rules.dataset[name].type == "numeric"
+        return None if suits else f"{name!r} is part of the outcome."
+    if variable.method != "auto" and "compatible" not in METHODS[variable.method].options:
+        return f"{variable.method!r} has no density to combine with the analysis model."
+    return None
+
+
+def nonlinear_terms(name: str, rules: Rules) -> list[str]:
+    """The terms that the variable enters other than as a main effect."""
+    if not rules.model:
+        return []
+    terms = [
+        column.term
+        for column in rules.model.columns
+        if name in rules.inputs(column.variables) and [each.expression for each in column.factors] != [Name(name)]
+    ]
+    terms += [f"offset({each.label})" for each in rules.model.offsets if name in rules.inputs(names(each))]
+    return list(dict.fromkeys(terms))
+
+
+def is_factor(name: str, rules: Rules) -> bool:
+    """The analysis treats this column of numbers as a category."""
+    factors = (factor for column in (rules.model.columns if rules.model else ()) for factor in column.factors)
+    return any(each.expression == Name(name) and each.level is not None for each in factors)
+
+
+def is_logged_or_divided(name: str, rules: Rules) -> bool:
+    def within(expression: Expression) -> bool:
+        match expression:
+            case Name(other) if other in rules.derived:
+                return within(rules.derived[other].expression)
+            case Call(function, _) if function in _LOGS:
+                return name in rules.inputs(names(expression))
+            case Binary("/", _, right) if names(right):
+                return name in rules.inputs(names(expression))
+        return any(map(within, children(expression)))
+
+    model = rules.model
+    used = [*model.offsets, *(each.expression for column in model.columns for each in column.factors)] if model else []
+    return any(map(within, used))
+
+
+def outcome_transform(name: str, rules: Rules) -> Transform | None:
+    """The scale on which a linear model takes this variable as its outcome."""
+    if rules.model and rules.model.family == "linear":
+        outcome = rules.model.outcome[0]
+        while isinstance(outcome, Call) and outcome.function == "I":
+            outcome = outcome.arguments[0]
+        if isinstance(outcome, Call) and names(outcome) == (name,):
+            return "log" if outcome.function in _LOGS else "sqrt" if outcome.function == "sqrt" else None
+    return None

@@ -1,0 +1,72 @@
+"""The notices that belong on an imputation, and on any analysis of it."""
+
+from collections.abc import Iterator
+
+from hermes_stats.imputing.convergence import convergence, unsettled
+from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.language.design import DesignColumn
+from hermes_stats.language.model import Model
+from hermes_stats.language.syntax import Expression, Name
+from hermes_stats.notices import Notice, distinct
+from hermes_stats.planning.plan import Plan, most_automatic_m
+from hermes_stats.planning.rules import Rules
+
+# Laxer than the pilot's bound: short chains that have forgotten their start still show an R-hat of 1.3.
+_ALARMING_RHAT = 1.5
+
+
+def imputation_notices(imputation: Imputation, model: Model | None = None) -> list[Notice]:
+    notices, plan = imputation.notices, imputation.plan
+    if plan:
+        capped = {each.variable for each in plan.notices if each.code == "iterations_capped"}
+        notices += [each for each in _unconverged(imputation) if each.variable not in capped]
+        if plan.spec.m == "auto" and imputation.m >= most_automatic_m():
+            message = (
+                f"The automatic m stopped at its cap of {imputation.m}. Set a larger m for steadier standard errors."
+            )
+            notices.append(Notice(code="m_capped", message=message))
+        if model:
+            notices += _unplanned(plan, Rules.bind(imputation.dataset, plan.spec), model)
+    return distinct(notices)
+
+
+def _unconverged(imputation: Imputation) -> Iterator[Notice]:
+    for each in unsettled(convergence(imputation), _ALARMING_RHAT):
+        message = f"The chains disagree on {each.variable!r} (R-hat {each.rhat:.2f}). Set more iterations."
+        yield Notice(code="not_converged", variable=each.variable, message=message)
+
+
+def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
+    """What the imputations did not allow for is pulled toward no effect."""
+    used, planned = rules.inputs(model.variables), rules.model
+    imputed = [name for name in used if name in (plan.spec.order or ())]
+    if not imputed:
+        return
+    remedy = "so its estimate may be biased, most often toward no effect. Impute again with this model."
+    same_outcome = planned is not None and planned.outcome == model.outcome
+    known = {_parts(each) for each in planned.columns} if planned and same_outcome else set()
+    for column in model.columns:
+        parts = _parts(column)
+        is_main_effect = len(parts) == 1 and all(isinstance(each, Name) for each in parts)
+        computed = any(name in rules.derived and rules.inputs([name]) != (name,) for name in column.variables)
+        nonlinear = not is_main_effect or (computed and set(rules.inputs(column.variables)) & set(imputed))
+        if nonlinear and parts not in known:
+            message = f"The imputations were not planned for the term {column.term}, {remedy}"
+            yield Notice(code="unplanned_term", variable=column.variables[0], message=message)
+    if model.family in ("cox", "poisson") and not (same_outcome and planned and planned.family == model.family):
+        message = f"The imputations were not planned for this {model.family} model's outcome, {remedy}"
+        yield Notice(code="unplanned_term", message=message.replace("its estimate", "the estimates"))
+    for name in imputed:
+        variable = plan.spec.variables[name]
+        allowed = {name, *rules.downstream(name), *rules.inputs(variable.predictors or ())}
+        absent = [each for each in used if each not in allowed and not (planned and each in rules.analysis_variables)]
+        if absent and not variable.reference:
+            message = (
+                f"{name!r} was imputed without {', '.join(map(repr, absent[:5]))}, which weakens their association. "
+                "Impute again with this model."
+            )
+            yield Notice(code="unplanned_term", variable=name, message=message)
+
+
+def _parts(column: DesignColumn) -> frozenset[Expression]:
+    return frozenset(factor.expression for factor in column.factors)
