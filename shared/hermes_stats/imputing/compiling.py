@@ -52,6 +52,8 @@ def compile_kernels() -> None:
     kernels.replace_column(design, np.zeros((1, 1)), index, 0, design[0])
     kernels.nearest_windows(design[0], design[0], 1, index)
     kernels.pick(design, np.zeros(1), index)
+    kernels.fill_prior(np.ones((1, 1)), index, np.zeros(1, bool), 0.0, 1.0, np.zeros((1, 1)))
+    kernels.ridge_regression(np.ones((2, 2)), np.ones((1, 1)), np.zeros(1), np.zeros(1))
     if marker := _marker():
         marker.touch()
 

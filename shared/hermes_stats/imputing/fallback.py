@@ -1,7 +1,6 @@
 """When a fit fails, a visit tries simpler models, and the chain goes on."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ FIT_FAILURES = (np.linalg.LinAlgError, ArithmeticError)
 def models(visit: Visit, *, compatible: bool) -> Iterator[tuple[str | None, Callable[[], Draw]]]:
     """The planned model, then each stand-in with the words for its notice."""
     spec = visit.step.spec
-    own = replace(visit, rows=visit.on_completed_data()) if spec.censored and not compatible else visit
+    own = visit.on_completed_data() if spec.censored and not compatible else visit
     yield None, lambda: fit_compatible(visit) if compatible else METHODS[spec.method].fit(own)
     if not visit.is_first and not visit.step.is_shifted:
         # Staying put is a valid move for a chain, and keeps all that the earlier iterations did.

@@ -110,6 +110,15 @@ class Features:
         return [j for j, feature in enumerate(self.all) if not changed.isdisjoint(feature.variables)]
 
     @cached_property
+    def free_columns(self) -> Integers:
+        """Those of the analysis model whose coefficients are estimated."""
+        return with_intercept(self.terms)
+
+    @cached_property
+    def analysis_columns(self) -> Integers:
+        return with_intercept(self.terms, self.offsets)
+
+    @cached_property
     def lone_indicators(self) -> Flags:
         """The indicators that take part in no product with another column."""
         plain = {j for columns in self.own.values() for j in columns}

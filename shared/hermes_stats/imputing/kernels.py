@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from hermes_stats.arrays import Floats, Integers
+from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing.compiling import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,7 +21,10 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
             flags = {"reassoc", "contract"} if reorder_sums else False
-            return cast(Function, numba.njit(cache=folder is not None, nogil=True, fastmath=flags)(function))
+            return cast(
+                Function,
+                numba.njit(cache=folder is not None, nogil=True, error_model="numpy", fastmath=flags)(function),
+            )
         finally:
             numba.config.CACHE_DIR = before
 
@@ -71,21 +74,22 @@ def replace_column(design: Floats, gram: Floats, rows: Integers, column: int, va
 
 
 @kernel()
-def pick(weights: Floats, uniforms: Floats, out: Integers) -> None:
-    """For each row, a column with probability in proportion to its weight; -1 where all are zero."""
+def pick(log_weights: Floats, uniforms: Floats, out: Integers) -> None:
+    """For each row, a column with probability in proportion to its weight. NaN weighs nothing; -1 where all do."""
+    below = np.zeros(log_weights.shape[1])
     for i in range(len(out)):
-        row = weights[i]
-        total = 0.0
+        row, top, total = log_weights[i], np.float32(-np.inf), 0.0
         for j in range(len(row)):
-            total += row[j]
-        left, chosen = uniforms[i] * total, -1
+            if row[j] > top:
+                top = row[j]
         for j in range(len(row)):
-            if row[j] > 0:
-                chosen = j
-                left -= row[j]
-                if left < 0:
-                    break
-        out[i] = chosen
+            if row[j] - top > -40:
+                total += np.exp(row[j] - top)
+            below[j] = total
+        wanted, chosen = uniforms[i] * total, 0
+        for j in range(len(row)):
+            chosen += below[j] <= wanted
+        out[i] = chosen if chosen < len(row) else -1
 
 
 @kernel()
@@ -97,3 +101,70 @@ def nearest_windows(donors: Floats, recipients: Floats, size: int, out: Integers
         while start < last and np.float64(donors[start]) + np.float64(donors[start + size]) < twice:
             start += 1
         out[i] = start
+
+
+@kernel()
+def fill_prior(gram: Floats, columns: Integers, lone: Flags, ridge: float, scale: float, out: Floats) -> None:
+    """`scale` times: the columns' correlations, but 1 alone on the diagonal for a lone one, plus `ridge` there."""
+    for i in range(len(columns)):
+        for j in range(len(columns)):
+            joint = i > 0 and j > 0 and not lone[columns[i]] and not lone[columns[j]]
+            out[i, j] = scale * gram[columns[i], columns[j]] / gram[0, 0] if joint else 0.0
+        out[i, i] += scale * (ridge + lone[columns[i]] if i else 1e-3)
+
+
+@kernel(reorder_sums=True)
+def _factorise(moments: Floats, prior: Floats, weight: float, factor: Floats) -> None:
+    """The Cholesky factor of the moments plus the weighted prior. The last row is the whitened response."""
+    size = len(prior)
+    for i in range(size + 1):
+        row = factor[i]
+        for j in range(min(i + 1, size)):
+            other, total = factor[j], 0.0
+            for k in range(j):
+                total += row[k] * other[k]
+            left = moments[i, j] - total + (weight * prior[i, j] if i < size else 0.0)
+            row[j] = np.sqrt(max(left, 1e-13 * moments[i, i] + 1e-300)) if i == j else left / other[j]
+
+
+@kernel()
+def _back_substitute(factor: Floats, vector: Floats) -> None:
+    for i in range(len(vector) - 1, -1, -1):
+        row = factor[i]
+        vector[i] = solved = vector[i] / row[i]
+        for k in range(i):
+            vector[k] -= solved * row[k]
+
+
+@kernel(reorder_sums=True)
+def ridge_regression(moments: Floats, prior: Floats, estimate: Floats, normals: Floats) -> tuple[float, float]:
+    """Fills `estimate`, gives `normals` its covariance for errors of variance 1, and returns the residual sum of
+    squares and degrees of freedom. `moments` is the Gram matrix of the intercept, the predictors and the response."""
+    size, cases = len(prior), moments[0, 0]
+    factor, squares, freedom = np.zeros((size + 1, size)), moments[size, size], cases - size
+    # The prior is in the response's units, so its weight beside the data is the residual variance.
+    variance = 0.5
+    if freedom >= 3 and freedom >= cases / 5:
+        _factorise(moments, prior, 1e-6, factor)
+        unexplained = squares
+        for j in range(size):
+            unexplained -= factor[size, j] ** 2
+        variance = max(unexplained / freedom, 1e-9)
+    _factorise(moments, prior, variance, factor)
+    for j in range(size):
+        estimate[j] = factor[size, j]
+        squares -= estimate[j] ** 2
+    _back_substitute(factor, estimate)
+    _back_substitute(factor, normals)
+    direction = np.zeros(size)
+    for i in range(size):
+        for j in range(size):
+            squares -= variance * estimate[i] * prior[i, j] * estimate[j]
+        if 5 * size > cases:  # with few cases the prior holds the fit back, and returns degrees of freedom
+            for j in range(size):
+                direction[j] = j == i
+            _back_substitute(factor, direction)
+            for j in range(i + 1):
+                for k in range(i + 1):
+                    freedom += variance * direction[j] * prior[j, k] * direction[k]
+    return squares, freedom

@@ -13,7 +13,7 @@ _CELLS = 2**17  # of a weighted matrix at a time, to stay in cache
 class OnMatrix:
     def __init__(self, matrix: Floats) -> None:
         self.matrix, self.cases = matrix, matrix.shape[1]
-        self.rounding = 20 * float(np.finfo(matrix.dtype).eps)
+        self.rounding = 2e-6 if matrix.dtype == np.float32 else 1e-14
 
     def linear(self, coefficients: Floats) -> Floats:
         return coefficients.astype(self.matrix.dtype) @ self.matrix
@@ -130,7 +130,7 @@ class Ordinal(OnMatrix):
 
 def _expit_pair(log_odds: Floats) -> tuple[Floats, Floats]:
     """expit(x) and expit(-x), each to full relative precision."""
-    against = np.exp(-log_odds.clip(-_BOUND, _BOUND))
+    against = np.exp(-np.minimum(np.maximum(log_odds, -_BOUND), _BOUND))
     share = 1 / (1 + against)
     return share, against * share
 

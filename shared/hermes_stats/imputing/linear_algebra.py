@@ -1,5 +1,7 @@
 """Cholesky solves straight from LAPACK: the checked wrappers cost more than the work at these sizes."""
 
+from math import isfinite
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -8,12 +10,11 @@ from hermes_stats.arrays import Floats
 
 def cholesky(matrix: Floats, jitter: float = 1e-13) -> Floats:
     """The lower factor. The diagonal grows by `jitter` times itself, and by more if rounding has left it indefinite."""
-    diagonal = matrix.diagonal()
     while jitter < 1e-2:
         steadied = matrix.copy()
-        steadied.flat[:: len(matrix) + 1] = diagonal * (1 + jitter)
+        steadied.ravel()[:: len(matrix) + 1] *= 1 + jitter
         factor, failed = lapack.dpotrf(steadied.T, lower=True, overwrite_a=True)
-        if not failed and np.isfinite(factor[-1, -1]):
+        if not failed and isfinite(factor[-1, -1]):
             return factor
         jitter *= 100
     raise np.linalg.LinAlgError("The matrix is not positive definite.")

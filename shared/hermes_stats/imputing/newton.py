@@ -48,7 +48,7 @@ def approximate(likelihood: Likelihood, prior: Floats, start: Floats, last: Post
     value, gradient = score(parameters)
     factor, is_fresh = (last.factor, False) if last else (fresh_factor(), True)
     # The final step leaves an error of the second order, so plentiful data can stop sooner. In posterior variances:
-    near = len(start) * np.clip(likelihood.cases / (400 * len(start)), 0.02, 1.0) if last else 0.05
+    near = len(start) * min(max(likelihood.cases / (400 * len(start)), 0.05), 1.0) if last else 0.05
     before = np.inf
     for _ in range(_MOST_STEPS):
         step = solve(factor, gradient)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hermes_stats.arrays import Floats, Integers
+from hermes_stats.imputing import kernels
 from hermes_stats.imputing.state import State
 
 IMPUTATION_SD = 2.5
@@ -15,14 +16,9 @@ def prior_precision(state: State, columns: Integers, cases: float, sd: float = I
     Numbers get Zellner's prior, which is the same however they are combined: x, z and x:z are not shrunk for being
     correlated. An indicator gets a prior of its own, however rare its level.
     """
-    lone = state.features.lone_indicators[columns]
-    joint = ~lone / np.sqrt(state.rows)
-    joint[0] = 0
-    precision = state.gram[columns[:, None], columns] * joint * joint[:, None]
-    diagonal = lone + 1e-8 + sd**2 * _crowding(len(columns) - 1, cases)
-    diagonal[0] = 1e-3
-    precision.flat[:: len(columns) + 1] += diagonal
-    return precision / sd**2
+    precision, ridge = np.empty((len(columns),) * 2), 1e-8 + sd**2 * _crowding(len(columns) - 1, float(cases))
+    kernels.fill_prior(state.gram, columns, state.features.lone_indicators, ridge, sd**-2, precision)
+    return precision
 
 
 def _crowding(slopes: int, cases: float) -> float:

@@ -32,11 +32,17 @@ class Recipients:
         by_row = {name: getattr(self, name) for name in ("rows", "shift", "scale", "excused")}
         return replace(self, **{name: each[which] for name, each in by_row.items() if each is not None})
 
-    def uniforms(self, *count: int) -> Floats:
-        return self.rng.random((len(self), *count), np.float32 if count else np.float64)
+    def uniforms(self, count: int | None = None) -> Floats:
+        """One for each row; or `count` for each, in single precision and never 0 or 1."""
+        if count is None:
+            return self.rng.random(len(self))
+        size = len(self) * count
+        bits = self.rng.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size].reshape(-1, count)
+        # As the fraction of a number from 1 to 2, random bits need no conversion.
+        return ((bits >> 9) | 0x3F800001).view(np.float32) - 1
 
-    def normals(self, *count: int) -> Floats:
-        return self.rng.standard_normal((len(self), *count), np.float32 if count else np.float64)
+    def normals(self) -> Floats:
+        return self.rng.standard_normal(len(self))
 
     def predict(self, columns: Integers, coefficients: Floats) -> Floats:
         return self.state.predict(self.rows, columns, coefficients)
@@ -57,7 +63,7 @@ class Recipients:
 
     def allowed(self, drawn: Floats) -> Flags:
         support = self.step.support
-        allowed = support.has_sign(support.round(drawn)) if self.signed and support.sign else ~np.isnan(drawn)
+        allowed = support.has_sign(drawn) if self.signed and support.sign else ~np.isnan(drawn)
         if self.step.constraints:
             trial = self.trial(drawn)
             for j, constraint in enumerate(self.step.constraints):
@@ -71,8 +77,8 @@ class Recipients:
             log_weights = self._shift_log_odds(log_weights, self.shift[:, None])
         if len(options) == 1 and not self.is_retry:
             log_weights = self._mind_skip_questions(options, log_weights)
-        kept = np.where(self.allowed(options) & ~np.isnan(log_weights), log_weights, -np.inf)
-        chosen = pick(_weights(kept), self.uniforms())
+        allowed = self.allowed(options)
+        chosen = pick(log_weights if allowed.all() else np.where(allowed, log_weights, -np.inf), self.uniforms())
         values = options[0, chosen] if len(options) == 1 else options[np.arange(len(self)), chosen]
         return np.where(chosen < 0, np.nan, values)
 
@@ -98,7 +104,7 @@ def _weights(log_weights: Floats) -> Floats:
     return np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
 
 
-def pick(weights: Floats, uniforms: Floats) -> Integers:
+def pick(log_weights: Floats, uniforms: Floats) -> Integers:
     chosen = np.empty(len(uniforms), np.int64)
-    kernels.pick(np.ascontiguousarray(weights, np.float32), uniforms, chosen)
+    kernels.pick(np.ascontiguousarray(log_weights, np.float32), uniforms, chosen)
     return chosen

@@ -1,11 +1,13 @@
 """Bayesian linear regression, with a draw of its parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from math import isfinite, sqrt
 
 import numpy as np
 
 from hermes_stats.arrays import Floats, Integers
-from hermes_stats.imputing.linear_algebra import cholesky, solve, spread_as_inverse, whiten
+from hermes_stats.imputing import kernels
+from hermes_stats.imputing.linear_algebra import cholesky, whiten
 from hermes_stats.imputing.prior import IMPUTATION_SD, prior_precision
 from hermes_stats.imputing.scales import Scale
 from hermes_stats.imputing.state import Rows, State
@@ -29,21 +31,14 @@ def draw_regression(
     prior_sd: float = IMPUTATION_SD,
 ) -> Regression:
     """`moments` is the Gram matrix of the columns and, last, the standardised response."""
-    gram, cross, total = moments[:-1, :-1], moments[:-1, -1], moments[-1, -1]
-    cases, slopes = round(gram[0, 0]), len(columns)
-    prior = prior_precision(state, columns, cases, prior_sd)
-    # The prior is in the response's units, so its weight beside the data is the residual variance.
-    variance, freedom = 0.5, cases - slopes
-    if freedom >= max(3, cases // 5):
-        explained = whiten(cholesky(gram + 1e-6 * prior), cross)
-        variance = max((total - explained @ explained) / freedom, 1e-9)
-    factor = cholesky(gram + variance * prior)
-    estimate = solve(factor, cross)
-    if 5 * slopes > cases:
-        freedom = cases - np.trace(solve(factor, gram))
-    squares = max(total - estimate @ (2 * cross - gram @ estimate), _LEAST_VARIANCE * cases)
-    sd = np.sqrt(squares / rng.chisquare(max(freedom, 2)))
-    return Regression(estimate, estimate + sd * spread_as_inverse(factor, rng.standard_normal(slopes)), float(sd))
+    cases, estimate, normals = moments[0, 0], np.empty(len(columns)), rng.standard_normal(len(columns))
+    squares, freedom = kernels.ridge_regression(
+        moments, prior_precision(state, columns, cases, prior_sd), estimate, normals
+    )
+    sd = sqrt(max(squares, _LEAST_VARIANCE * cases) / rng.chisquare(max(freedom, 2)))
+    if not isfinite(sd):
+        raise np.linalg.LinAlgError("The regression has no finite solution.")
+    return Regression(estimate, estimate + sd * normals, sd)
 
 
 def moments_with(state: State, rows: Rows, columns: Integers, response: Floats) -> Floats:
@@ -60,7 +55,7 @@ def draw_scale(visit: Visit) -> Scale:
     state, scale = visit.state, visit.step.scale
     if visit.step.spec.transform != "boxcox":
         own = state.features.working[visit.step.name][0]
-        return replace(scale, centre=state.centre[own], spread=state.spread[own])
+        return scale.standardising(state.centre[own], state.spread[own])
     values, matrix = visit.values, state.matrix(visit.rows.inside, visit.columns)
     prior = prior_precision(state, visit.columns, len(values))
     factor = cholesky(visit.rows.gram(state, visit.columns) + 1e-2 * prior)
@@ -72,7 +67,7 @@ def draw_scale(visit: Visit) -> Scale:
     visit.memory["scale"] = scale.with_power(power)
     scale = scale.with_power(power + error * visit.rng.standard_normal())
     powered = scale.forward(values)
-    return replace(scale, centre=powered.mean(), spread=powered.std() or 1.0)
+    return scale.standardising(powered.mean(), powered.std() or 1.0)
 
 
 def regress(visit: Visit, scale: Scale) -> Regression:
@@ -81,5 +76,5 @@ def regress(visit: Visit, scale: Scale) -> Regression:
     if visit.step.spec.transform == "boxcox":
         moments = moments_with(state, rows, columns, scale.forward(visit.values))
     else:
-        moments = rows.gram(state, np.append(columns, state.features.working[visit.step.name][0]))
+        moments = rows.gram(state, np.concatenate([columns, state.features.working[visit.step.name]]))
     return draw_regression(state, columns, moments, visit.rng)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hermes_stats.arrays import Floats
-from hermes_stats.imputing.recipients import Recipients, pick
+from hermes_stats.imputing.recipients import Recipients
 
 _COMPONENTS = 3
 _FIRST_SWEEPS, _LATER_SWEEPS = 25, 2
@@ -54,9 +54,9 @@ def draw_mixture(residuals: Floats, memory: dict[str, Any], rng: np.random.Gener
 
 def _sweep(residuals: Floats, errors: Errors, rng: np.random.Generator) -> Errors:
     """Priors, in standard deviations: Dirichlet(1) weights, N(0, 1) means and inverse-gamma(1.5, 0.3) variances."""
-    densities = np.column_stack(errors.densities(residuals))
-    densities[:, errors.sds.argmax()] += _FLOOR
-    component = pick(densities, rng.random(len(residuals)))
+    first, second, third = errors.densities(residuals)
+    wanted = rng.random(len(residuals)) * (first + second + third)
+    component = (wanted > first).astype(np.intp) + (wanted > first + second)
     counts, sums, squares = (np.bincount(component, each, _COMPONENTS) for each in (None, residuals, residuals**2))
     precision = counts / errors.sds**2 + 1
     means = sums / errors.sds**2 / precision + rng.standard_normal(_COMPONENTS) / np.sqrt(precision)

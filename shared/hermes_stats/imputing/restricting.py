@@ -21,15 +21,14 @@ def draw_allowed(visit: Visit, draw: Draw, recipients: Recipients) -> Floats:
     """One finished value a recipient."""
     drawn = draw(recipients)
     drawn = np.where(recipients.allowed(drawn[:, None])[:, 0] & np.isfinite(drawn), drawn, np.nan)
-    for attempt in _attempts(visit, draw):
-        left = np.flatnonzero(np.isnan(drawn))
-        if not len(left):
-            break
+    left, attempts = np.flatnonzero(np.isnan(drawn)), _attempts(visit, draw)
+    while len(left):
+        if not (attempt := next(attempts, None)):
+            raise _unsatisfiable(recipients[left])
         for start in range(0, len(left), _ROWS_AT_A_TIME):
             part = left[start : start + _ROWS_AT_A_TIME]
             drawn[part] = attempt(recipients[part])
-    if np.isnan(drawn).any():
-        raise _unsatisfiable(recipients[np.isnan(drawn)])
+        left = left[np.isnan(drawn[left])]
     return recipients.finished(drawn[:, None])[:, 0]
 
 

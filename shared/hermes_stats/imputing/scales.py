@@ -1,7 +1,7 @@
 """The scale on which a number is modelled: as it is, or after a Box-Cox power."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,8 +47,11 @@ class Scale:
         logs = np.log1p(self.power * values) / self.power if self.power else values
         return np.exp(logs) * self.unit - self.offset
 
+    def standardising(self, centre: float, spread: float) -> "Scale":
+        return Scale(self.power, self.offset, self.unit, float(centre), float(spread))
+
     def with_power(self, power: float) -> "Scale":
-        return replace(self, power=float(np.clip(round(power, 6), LOWEST_POWER, HIGHEST_POWER)))
+        return Scale(min(max(round(float(power), 6), LOWEST_POWER), HIGHEST_POWER), self.offset, self.unit)
 
     def likeliest_power(self, values: Floats, residual_squares: Callable[[Floats], Floats]) -> tuple[float, float]:
         """Newton's steps up the profile likelihood, from this scale's power. Gives the power and its standard error.
@@ -64,8 +67,8 @@ class Scale:
             curvature = (above - 2 * here + below) / _SPACING**2
             if not curvature > 0:
                 break
-            step = np.clip((below - above) / (2 * _SPACING) / curvature, -1, 1)
-            power, error = float(np.clip(power + step, LOWEST_POWER - 1, HIGHEST_POWER)), curvature**-0.5
+            step = min(max((below - above) / (2 * _SPACING) / curvature, -1), 1)
+            power, error = min(max(power + step, LOWEST_POWER - 1), HIGHEST_POWER), curvature**-0.5
             if abs(step) < 0.3:
                 break
         return power, error

@@ -44,6 +44,12 @@ class Step:
         return Rows(chosen)
 
     @cached_property
+    def donors_and_recipients(self) -> Rows:
+        chosen = self.donors.chosen.copy()
+        chosen[self.column.missing] = True
+        return Rows(chosen)
+
+    @cached_property
     def observed(self) -> Floats:
         return self.column.values[self.donors.inside]
 

@@ -27,8 +27,9 @@ class Support:
         return values if self.decimals is None else values.round(self.decimals) + 0.0  # -0.0 becomes 0.0
 
     def has_sign(self, values: Floats) -> Flags:
-        signed = self.sign * values
-        return signed >= 0 if self.has_zero or not self.sign else signed > 0
+        """Once rounded."""
+        signed, half = values if self.sign > 0 else -values, self.step / 2
+        return signed >= -0.999999 * half if self.has_zero else signed > 1.000001 * half
 
 
 def decimals_of(observed: Floats) -> int | None:

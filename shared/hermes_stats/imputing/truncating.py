@@ -33,7 +33,7 @@ def draw_truncated(model: NormalModel, recipients: Recipients) -> Floats:
     below, up_to = log_ndtr(ends)
     mass = np.nan_to_num(up_to + np.log1p(-np.exp(below - up_to)), nan=-1e300, neginf=-1e300)
     mass[~recipients.allowed(inside)] = -np.inf
-    chosen = pick(np.exp(mass - mass.max(axis=1, keepdims=True)), recipients.uniforms())
+    chosen = pick(mass - mass.max(axis=1, keepdims=True), recipients.uniforms())
     at = (each, chosen)
     normals = side[at] * ndtri_exp(np.logaddexp(below[at], mass[at] + np.log(recipients.uniforms())))
     drawn = model.scale.inverse(mean[:, 0] + sd * normals)[:, None]

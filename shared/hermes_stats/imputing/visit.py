@@ -1,7 +1,7 @@
 """One visit to one variable: what a method fits its model to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -34,17 +34,19 @@ class Visit:
         step = self.step
         return step.observed if self.rows is step.donors else self.state.values[step.name][self.rows.inside]
 
-    def part(self, name: str, **changes: Any) -> "Visit":
+    def part(self, name: str, columns: Integers | None = None) -> "Visit":
         """The visit for one of several models, with a memory of its own."""
-        return replace(self, memory=self.memory.setdefault(name, {}), **changes)
+        columns, memory = self.columns if columns is None else columns, self.memory.setdefault(name, {})
+        return Visit(self.state, self.step, self.predictors, columns, self.rows, self.rng, memory, self.is_first)
 
-    def on_completed_data(self) -> Rows:
-        """Every row with a value, but only the donors while the imputed values are still random starts."""
+    def on_completed_data(self) -> "Visit":
+        """With every row that has a value, but only the donors while the imputed values are still random starts."""
         if self.is_first:
-            return self.step.donors
-        chosen = self.step.donors.chosen.copy()
-        chosen[self.step.column.missing] = True
-        return Rows(chosen & ~np.isnan(self.state.values[self.step.name]))
+            return self
+        step, rows = self.step, self.step.donors_and_recipients
+        if step.name in step.rules.applies:
+            rows = Rows(rows.chosen & ~np.isnan(self.state.values[step.name]))
+        return Visit(self.state, step, self.predictors, self.columns, rows, self.rng, self.memory, False)
 
 
 def direct_columns(state: State, step: Step, predictors: tuple[str, ...]) -> Integers:

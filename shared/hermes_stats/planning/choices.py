@@ -75,7 +75,9 @@ class Chooser:
             self._make("compatible", True, reason)
         if self._column.type != "numeric":
             return
-        if self._choices.spec.compatible and self._name not in self._rules.outcomes:
+        if self._choices.spec.compatible and self._name in self._rules.outcomes:
+            self._make("method", "pmm", "This stands by, in case a fit of the analysis model fails.")
+        elif self._choices.spec.compatible:
             self._choose_covariate_model()
         else:
             self._choose_direct()

@@ -1,7 +1,5 @@
 """The compatible draw of a covariate: by enumerating its levels, or by resampling among candidates."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hermes_stats.arrays import Floats
@@ -14,14 +12,13 @@ from hermes_stats.imputing.recipients import Recipients
 from hermes_stats.imputing.regression import regress
 from hermes_stats.imputing.visit import Draw, Visit
 
-_WIDER = 1.5
-_FAR_WIDER = 4.0
-_FLOOR = np.float32(1e-35)
+# Of a logistic distribution 1.5 times as wide as a standard normal. Its tails are the heavier, and it is quick to draw.
+_WIDTH = 1.5 * 3**0.5 / np.pi
 
 
 def fit_covariate(visit: Visit) -> Draw:
     parts = Parts.of(visit)
-    completed = replace(visit, rows=visit.on_completed_data())
+    completed = visit.on_completed_data()
     factors = [outcome_factor(completed, parts), *auxiliary_factors(completed, parts)]
     model = METHODS[visit.step.spec.method].fit(completed.part("covariate", columns=parts.covariates))
     if isinstance(model, normal.NormalModel):
@@ -46,26 +43,27 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
     finds the target where the outcome or an auxiliary variable makes it narrow.
     """
     guide, sd = regress(visit, model.scale), model.regression.sd
-    sds = [_WIDER * guide.sd, _WIDER * sd, *([_FAR_WIDER * sd] if len(model.errors.sds) > 1 else [])]
-    shares = [0.5, 0.5] if len(sds) == 2 else [0.45, 0.45, 0.1]
+    narrow, wide = _WIDTH * guide.sd, _WIDTH * sd * (1.5 if len(model.errors.sds) > 1 else 1)
 
     def draw(recipients: Recipients) -> Floats:
         # Candidates are held as distances from the covariate model's mean.
         mean = model.mean(recipients)[:, None]
         guided = recipients.predict(visit.columns, guide.estimate)[:, None] - mean
-        normals, part = recipients.normals(CANDIDATES), recipients.uniforms(CANDIDATES)
-        is_guided = part < shares[0]
-        errors = is_guided * (guided + (sds[0] - sds[1]) * normals) + sds[1] * normals
-        if len(sds) == 3:
-            errors += (part > 1 - shares[2]) * normals * (sds[2] - sds[1])
+        doubled = 2 * recipients.uniforms(CANDIDATES)
+        is_guided = np.floor(doubled)
+        uniforms = doubled - is_guided
+        logistic = np.log(uniforms / (1 - uniforms))
+        errors = is_guided * (guided + (narrow - wide) * logistic) + wide * logistic
         current = recipients.current
         errors[:, 0] = model.scale.forward(current) - mean[:, 0]
         options = model.scale.inverse(mean + errors)
         options[:, 0] = current
-        proposal = shares[0] / sds[0] * np.exp((errors - guided) ** 2 * (-0.5 / sds[0] ** 2)) + _FLOOR
-        for share, spread in zip(shares[1:], sds[1:], strict=True):
-            proposal += share / spread * np.exp(errors**2 * (-0.5 / spread**2))
+        proposal = _logistic_density(errors - guided, narrow) + _logistic_density(errors, wide)
         weights = model.errors.log_density(errors) - np.log(proposal) + parts.weigh(factors, recipients, options)
         return recipients.choose(options, weights)
 
     return draw
+
+
+def _logistic_density(errors: Floats, width: float) -> Floats:
+    return (1 / width) / (1 + np.cosh(np.minimum(np.abs(errors) * (1 / width), 80)))

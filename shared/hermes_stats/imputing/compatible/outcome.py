@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hermes_stats.arrays import Floats, Integers
-from hermes_stats.imputing.compatible.cox import Cox, Hazard
+from hermes_stats.imputing.compatible.cox import Cox, Hazard, RiskSets
 from hermes_stats.imputing.compatible.parts import LogFactor, Parts, combination
-from hermes_stats.imputing.features import with_intercept
 from hermes_stats.imputing.likelihoods import Logistic, Poisson
 from hermes_stats.imputing.newton import Likelihood, approximate
 from hermes_stats.imputing.prior import ANALYSIS_SD, prior_precision
@@ -29,8 +28,7 @@ class AnalysisFit:
         state, model = visit.state, visit.step.rules.model
         assert model is not None
         self._visit, self._state, self._model, self.family = visit, state, model, model.family
-        self._free = with_intercept(state.features.terms)
-        self.columns = np.append(self._free, np.array(state.features.offsets, dtype=np.int64))
+        self._free, self.columns = state.features.free_columns, state.features.analysis_columns
         moving = {visit.step.name, *visit.step.rules.derived_from(visit.step.name)}
         blank = [
             np.isnan(state.values[each])
@@ -52,7 +50,8 @@ class AnalysisFit:
         return state.design[rows, offsets[0]] * state.spread[offsets[0]] if offsets else 0.0
 
     def _with_offset(self, coefficients: Floats, unit: float = 1.0) -> Floats:
-        return np.append(coefficients, self._state.spread[self._state.features.offsets] / unit)
+        offsets = self._state.features.offsets
+        return np.concatenate([coefficients, self._state.spread[offsets] / unit]) if offsets else coefficients
 
     def _draw(self, likelihood: Likelihood, start: Floats, cases: float, name: str) -> Floats:
         prior = prior_precision(self._state, self._free, cases, ANALYSIS_SD)
@@ -67,7 +66,7 @@ class AnalysisFit:
             response = state.design[rows.inside, own].astype(float) - self._offset(rows.inside) / state.spread[own]
             moments = moments_with(state, rows, self._free, response)
         else:
-            moments = rows.gram(state, np.append(self._free, own))
+            moments = rows.gram(state, np.concatenate([self._free, [own]]))
         fit = draw_regression(state, self._free, moments, self._visit.rng, ANALYSIS_SD)
         errors = Errors.normal(fit.sd)
         if mixture:
@@ -89,12 +88,14 @@ class AnalysisFit:
         return self._with_offset(self._draw(likelihood, start, min(2 * counts.sum(), len(counts)), "outcome"))
 
     def cox(self, event: Floats, name: str = "outcome") -> Hazard:
-        time, slopes = self.response()[0], self._free[1:]
-        order = np.argsort(time, kind="stable")
-        rows = self._rows.inside[order]
-        likelihood = Cox(self._state.matrix(rows, slopes), time[order], event[order], self._offset(rows))
+        time, slopes, memory = self.response()[0], self._free[1:], self._visit.memory
+        sets = memory.get(f"{name} risk sets")
+        if not (sets and sets.are_of(time, event)):
+            sets = memory[f"{name} risk sets"] = RiskSets(time, event)
+        rows = self._rows.inside[sets.order]
+        likelihood = Cox(self._state.matrix(rows, slopes), sets, self._offset(rows))
         drawn = self._draw(likelihood, np.zeros(len(slopes)), 2 * event.sum(), name) if len(slopes) else np.zeros(0)
-        return likelihood.draw_hazard(drawn, self._with_offset(np.append(0, drawn)), self._visit.rng)
+        return likelihood.draw_hazard(drawn, self._with_offset(np.concatenate([[0], drawn])), self._visit.rng)
 
 
 def outcome_factor(visit: Visit, parts: Parts) -> LogFactor:
@@ -131,7 +132,9 @@ def _drawn(fit: AnalysisFit, visit: Visit) -> tuple[Floats, _Density]:
     hazard = fit.cox(fit.response()[1])
 
     def survival(rows: Integers, linear: Floats) -> Floats:
-        return part(rows) * linear - hazard.exposure(*fit.response(rows)).astype(np.float32)[:, None] * _exp(linear)
+        time, event = fit.response(rows)
+        exposure = hazard.exposure(time, event).astype(np.float32)[:, None]
+        return event.astype(np.float32)[:, None] * linear - exposure * _exp(linear)
 
     return hazard.coefficients, survival
 

@@ -10,7 +10,7 @@ from hermes_stats.imputing.features import with_intercept
 from hermes_stats.imputing.recipients import Recipients
 from hermes_stats.imputing.visit import Draw, Visit
 
-CANDIDATES = 40
+CANDIDATES = 24
 _CELLS = 2**16  # of candidates at a time, to stay in cache
 
 # A factor of the target density. From the recipients and each candidate's changing columns, it gives log weights.
@@ -58,14 +58,11 @@ class Parts:
         state, trial = recipients.state, recipients.state.trial(recipients.step.name, recipients.rows, options)
         changing = np.empty((len(self.changing), len(recipients), options.shape[1]), np.float32)
         for column, j in zip(changing, self.changing, strict=True):
-            np.multiply(state.features.all[j].compute(trial) - state.centre[j], 1 / state.spread[j], out=column)
+            column[:] = (state.features.all[j].compute(trial) - state.centre[j]) * (1 / state.spread[j])
+        if np.isnan(changing.sum()):
             # A term with no value for any option is idle in that row, and stands at its mean there.
-            if np.isnan(column.sum()):
-                column[np.isnan(column).all(axis=1)] = 0
-        total = 0 * changing[0]
-        for factor in factors:
-            total += factor(recipients, changing)
-        return total
+            changing[np.isnan(changing).all(axis=2)] = 0
+        return sum((factor(recipients, changing) for factor in factors), np.zeros((1, 1), np.float32))
 
 
 def combination(coefficients: Floats, changing: Floats) -> Floats:

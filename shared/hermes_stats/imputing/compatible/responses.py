@@ -1,7 +1,6 @@
 """The compatible draw of an outcome that no direct method suits: a count, or a follow-up time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,7 @@ Proposal = Callable[[Recipients], tuple[Floats, Floats]]
 
 def fit_response(visit: Visit) -> Draw:
     parts = Parts.of(visit)
-    completed = replace(visit, rows=visit.on_completed_data())
+    completed = visit.on_completed_data()
     analysis, factors = AnalysisFit(completed), auxiliary_factors(completed, parts)
     propose = _times(completed, analysis) if analysis.family == "cox" else _counts(analysis)
 
