@@ -16,21 +16,25 @@ def expected(in_r):
         f <- d[d$sex == "f", ]; m <- d[d$sex == "m", ]
         t_test <- function(...) with(t.test(m$sbp, f$sbp, ...), c(-diff(estimate), conf.int, p.value, parameter))
         two <- droplevels(d[d$stage != "b", ])
-        wald <- function(fit, back = exp) c(back(c(coef(fit)[2], confint.default(fit)[2, ])), coef(summary(fit))[2, 4])
+        wald <- function(fit, back = exp)
+          c(back(c(coef(fit)[2], confint.default(fit)[2, ])), coef(summary(fit))[2, 4])
         tight <- glm.control(1e-14, 100)
         curves <- survfit({CURVES}, d, conf.type = "log-log"); at <- summary(curves, times = c(2, 5.5, 12))
         # A life table is the product-limit estimate in which half of each withdrawal leaves before its interval.
         row <- findInterval(d$exact, c(0, 4, 8, 16)); left <- d$dead == 0
-        halves <- data.frame(t = c(row, row[left] - 0.5), e = c(d$dead, rep(0, sum(left))), w = c(1 - left / 2, rep(0.5, sum(left))))
-        life <- summary(survfit(Surv(t, e) ~ 1, halves, weights = w, robust = FALSE, conf.type = "log-log"), times = 1:3)
+        halves <- data.frame(t = c(row, row[left] - 0.5), e = c(d$dead, rep(0, sum(left))),
+                             w = c(1 - left / 2, rep(0.5, sum(left))))
+        life <- summary(survfit(Surv(t, e) ~ 1, halves, weights = w, robust = FALSE, conf.type = "log-log"), 1:3)
         list(
           summary = c(mean(f$bili), sd(f$bili), quantile(f$bili)), interval = t.test(f$bili)$conf.int,
           proportion = wald(glm(stage == "c" ~ 0 + sex, binomial, d, control = tight), plogis)[1:3],
           one_way = oneway.test(bili ~ stage, d, var.equal = TRUE)$p.value,
-          pearson = with(cor.test(d$age, d$sbp), c(estimate, conf.int)), spearman = cor(d$age, d$sbp, method = "spearman"),
+          pearson = with(cor.test(d$age, d$sbp), c(estimate, conf.int)),
+          spearman = cor(d$age, d$sbp, method = "spearman"),
           welch = t_test(), student = t_test(var.equal = TRUE),
           rank_sum = wilcox.test(m$sbp, f$sbp, exact = FALSE, correct = FALSE)$p.value,
-          counts = unclass(unname(table(d$stage, d$sex))), chi_square = chisq.test(d$stage, d$sex, correct = FALSE)$p.value,
+          counts = unclass(unname(table(d$stage, d$sex))),
+          chi_square = chisq.test(d$stage, d$sex, correct = FALSE)$p.value,
           "odds ratio" = wald(glm(ill ~ stage, binomial, two, control = tight)),
           "risk ratio" = wald(glm(ill ~ stage, binomial("log"), two, control = tight)),
           "risk difference" = wald(glm(ill ~ stage, binomial("identity"), two, control = tight), identity),

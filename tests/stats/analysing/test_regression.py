@@ -25,7 +25,10 @@ def expected(in_r):
     fits = ", ".join(f"'{model}' = {{f <- {model}; table({call})}}" for model, (_, call) in FITS.items())
     return in_r(f"""
         library(survival)
-        table <- function(fit) {{ s <- coef(summary(fit)); unname(cbind(coef(fit), sqrt(diag(vcov(fit))), s[, ncol(s)])) }}
+        table <- function(fit) {{
+          s <- coef(summary(fit))
+          unname(cbind(coef(fit), sqrt(diag(vcov(fit))), s[, ncol(s)]))
+        }}
         new <- data.frame(age = 70, stage = "c", years = 2)
         line <- lm(sbp ~ age + stage, d); cox <- coxph({COX}, d)
         logit <- glm(ill ~ age + stage, binomial, d, {GLM})
@@ -35,7 +38,8 @@ def expected(in_r):
           anova = unname(as.matrix(anova(line))), fit = c(summary(line)$r.squared, summary(line)$adj.r.squared),
           overall = summary(line)$fstatistic, deviance = anova(logit, test = "Chisq")[-1, 5],
           cox_deviance = anova(cox)[-1, 4], cox_alone = exp(coef(coxph(Surv(time, dead) ~ stage, d))),
-          mean = c(predict(line, new, interval = "confidence")), patient = c(predict(line, new, interval = "prediction")),
+          mean = c(predict(line, new, interval = "confidence")),
+          patient = c(predict(line, new, interval = "prediction")),
           probability = with(predict(logit, new, se.fit = TRUE), plogis(fit + c(0, -1, 1) * qnorm(0.975) * se.fit)),
           curve = cbind(curve$surv, curve$lower, curve$upper))
     """)
