@@ -10,12 +10,14 @@ from hermes_stats.analysing.packages.table import check_package
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import expression_of, rows_of
 from hermes_stats.errors import InputError, LimitError
+from hermes_stats.imputing.convergence import convergence
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.language.model import Model, bind_model, unfit_for_dot
 from hermes_stats.language.parser import parse_expression
 from hermes_stats.language.syntax import names
 from hermes_stats.limits import enforce
 from hermes_stats.notices import Notice, distinct
+from hermes_stats.planning.suitability import imputation_notices
 from hermes_stats.pooling.comments import beside_complete_cases
 from hermes_stats.pooling.pool import combine, pool
 from hermes_stats.pooling.results import CompleteCase, PackageResult, PooledResult, PooledTest
@@ -89,15 +91,16 @@ def conclude(
     """Adds what pooling cannot know, because it takes the data or the chains."""
     with one_blas_thread():
         model = _model(request, imputation.dataset)
-        notices = [*imputation.notices, *(model.notices if model else ()), *pooled.notices]
+        notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
         twin = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None and request.package in (None, "builtin"):
             tests = (tests or {}) | dict(_d3(request, imputation, workers, notices))
     plan = imputation.plan
     stated = {key: getattr(request, key) for key in ("analysis", "model", "family", "against", "where", "package")}
-    found = {"seed": plan and plan.seed, "iterations": plan and plan.iterations, "tests": tests}
-    return beside_complete_cases(pooled.model_copy(update={**stated, **found, "notices": distinct(notices)}), twin)
+    found = {"seed": plan and plan.seed, "iterations": plan and plan.iterations, "convergence": convergence(imputation)}
+    concluded = pooled.model_copy(update={**stated, **found, "tests": tests, "notices": distinct(notices)})
+    return beside_complete_cases(concluded, twin)
 
 
 def _model(request: AnalysisRequest, dataset: Dataset) -> Model | None:

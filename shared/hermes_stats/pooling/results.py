@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from hermes_stats.imputing.convergence import Convergence
 from hermes_stats.notices import Notice
 from hermes_stats.planning.spec import Family
 from hermes_stats.records import Record
@@ -174,4 +175,5 @@ class PooledResult(Record):
     statistics: list[PooledStatistic] = Field(default_factory=list)
     tests: dict[str, PooledTest] | None = Field(None, exclude_if=lambda tests: tests is None)
     complete_case: CompleteCase | None = None
+    convergence: list[Convergence] = Field(default_factory=list)
     notices: list[Notice] = Field(default_factory=list)

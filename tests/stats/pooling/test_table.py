@@ -58,8 +58,9 @@ def test_the_classes_that_belong_to_an_estimate(given):
     assert (found["spread"].se or found["spread"].low) == approx(whole.se if given == "standard_error" else whole.low)
 
 
-def test_chi_squares_p_values_and_fs_pool_as_mice_does(rscript):
-    code = f"cat(jsonlite::toJSON(mitml:::.D2(c{tuple(CHI_SQUARES)}, 3)[c('F', 'v', 'r')], digits = NA, auto_unbox = TRUE))"
+def test_chi_squares_p_values_and_fs_pool_as_mitml_does(rscript):
+    test = f"mitml:::.D2(c{tuple(CHI_SQUARES)}, 3)[c('F', 'v', 'r')]"
+    code = f"cat(jsonlite::toJSON({test}, digits = NA, auto_unbox = TRUE))"
     expected = list(json.loads(rscript(code)).values())
 
     def rows(d):
