@@ -26,7 +26,7 @@ LAYOUTS = {
     "spss": Layout(("Imputation_",), 0, ""),
     "sas": Layout(("_Imputation_",), 1, ""),
 }
-LABELLED = {"sav": names.SPSS, "dta": names.STATA, "xpt": names.SAS}
+LABELLED = {"sav": names.SPSS, "dta": names.DTA, "xpt": names.SAS}
 FORMATS = ("csv", "tsv", "parquet", "xlsx", *LABELLED)
 
 

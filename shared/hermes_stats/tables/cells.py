@@ -33,7 +33,10 @@ class Cells:
     @classmethod
     def of(cls, source: Array, value_labels: Mapping[float | str, str] | None = None) -> "Cells":
         encoded = source if pa.types.is_dictionary(source.type) else pc.dictionary_encode(source)
-        return cls(as_text(encoded.dictionary), arrow.to_integers(encoded.indices), value_labels or {})
+        texts = as_text(encoded.dictionary)
+        if pa.types.is_timestamp(source.type):  # so that a code can be a plain date
+            texts = pc.replace_substring_regex(texts, r" 00:00:00(\.0+)?$", "")
+        return cls(texts, arrow.to_integers(encoded.indices), value_labels or {})
 
     @cached_property
     def trimmed(self) -> Array:

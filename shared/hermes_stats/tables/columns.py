@@ -1,6 +1,7 @@
 """From the cells as they were read to a typed column."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ Typed = tuple[Column, list[Notice]]
 # What typing may say about a column, and so what typing it afresh takes back.
 TYPING_NOTICES = frozenset(
     {"empty", "identifier", "free_text", "stray_text", "ambiguous_date", "short_year"}
-    | {"numbers_as_levels", "merged_levels", "suspicious_code"}
+    | {"numbers_as_levels", "merged_levels", "suspicious_code", "leading_zeros", "codes_replaced"}
 )
 _NO_VALUES = np.empty(0)
 
@@ -128,6 +129,9 @@ def _numeric(column: Column, values: Floats) -> Typed:
     at_most_two = not ((observed > low) & (observed < high)).any()
     if kind == "binary" and not at_most_two:
         raise InputError(_not_binary(name, [code_text(each) for each in np.unique(observed).tolist()]))
+    if kind is None and signs.numbers_are_dates(observed, low, high) and not signs.named_like_identifier(name):
+        with suppress(InputError):  # the 30th of February
+            return type_column(replace(column, entry=column.entry.model_copy(update={"type": "date"})))
     if kind is None and not at_most_two and signs.numbers_identify(name, observed, len(values)):
         return replace(column, type="id", values=values), [inference.identifier_notice(name)]
     kind = kind or ("binary" if at_most_two and low < high else "numeric")

@@ -11,6 +11,7 @@ from hermes_stats.notices import Notice
 from hermes_stats.tables import arrow
 from hermes_stats.tables.arrow import Array
 from hermes_stats.tables.cells import MISSING_SPELLINGS, Cells
+from hermes_stats.tables.signs import named_like_identifier
 
 _SPACING = r" '\x{2019}\x{a0}\x{202f}\x{2009}"
 _MINUS = "\N{MINUS SIGN}"
@@ -47,7 +48,11 @@ def plain_numbers(
         and not any(arrow.matches(each.dictionary, unusual).any() for each in columns.values())
     ):
         return {}
-    readings = {name: reading for name, column in columns.items() if (reading := _reading(column))}
+    readings = {
+        name: reading
+        for name, column in columns.items()
+        if not named_like_identifier(name) and (reading := _reading(column))
+    }
     shown = {reading.shown_mark for reading in readings.values()} - {None}
     rewritten = {}
     for name, reading in readings.items():

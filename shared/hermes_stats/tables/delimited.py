@@ -170,10 +170,11 @@ def _describe_ragged(path: Path, separator: str, width: int, after: int) -> str:
         return f"It cannot be split into rows of {width} cells at {separator!r}. Check its quotes and line lengths."
     if any("\n" in cell or "\r" in cell for cell in ragged[0].cells[-1:]):
         return f"Line {ragged[0].line} {_OPEN_QUOTE}"
+    option = "separator or header_row if either was mistaken" if width > 1 else "decimal if these are decimal commas"
     shown = ", ".join(f"line {row.line} has {len(row.cells)}" for row in ragged)
     return (
         f"Its rows are ragged: the header has {width} cells, but {shown}. Give every row a cell for each column and "
-        f"quote any cell that holds {separator!r}, or set the option separator or header_row if either was mistaken."
+        f"quote any cell that holds {separator!r}, or set the option {option}."
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hermes_stats.errors import InputError, SpecError
+from hermes_stats.notices import Notice
 from hermes_stats.tables.cells import code_text
 from hermes_stats.tables.columns import TYPING_NOTICES, Typed, absent_rows, type_column
 from hermes_stats.tables.dataset import Column, Dataset, Entry
@@ -67,6 +68,12 @@ def _retyped(column: Column, entry: Entry) -> Typed:
     if column.source is None:
         column = replace(column, source=rendered(column))
     typed, notices = type_column(replace(column, entry=entry))
+    if column.entry.missing and (revived := np.isnan(column.values) & ~np.isnan(typed.values)).any():
+        message = (
+            f"The missing codes of {column.name!r} were {column.entry.missing}. Those given now replace them, so "
+            f"{revived.sum():,} of its cells became values. To keep the earlier codes, list them too."
+        )
+        notices = [*notices, Notice(code="codes_replaced", variable=column.name, message=message)]
     if len(column.idle):  # blank cells that were marked idle stay so
         marked = np.setdiff1d(column.idle, np.flatnonzero(absent_rows(column)[1]))
         typed = replace(typed, idle=np.union1d(typed.idle, marked[np.isnan(typed.values[marked])]))

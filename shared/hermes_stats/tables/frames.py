@@ -124,6 +124,8 @@ def _assigned(series: "pd.Series[Any]", rows: Flags, values: Any) -> "pd.Series[
         series = series.cat.add_categories([each for each in pd.unique(values) if each not in dtype.categories])
     elif pd.api.types.is_bool_dtype(dtype):
         values = values.astype(bool)
+    elif dtype.kind == "m":
+        values = pd.to_timedelta(values, unit="D").astype(dtype)
     elif pd.api.types.is_numeric_dtype(dtype):
         values = values.astype(np.float64)
         plain = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))

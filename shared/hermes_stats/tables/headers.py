@@ -129,5 +129,6 @@ def _is_data(row: Row, below: Sequence[Row]) -> bool:
         return False
     if any(_is_word(row.cells[place]) for place in _number_columns(below, len(row.cells))):
         return False
-    whole = all(cell.isdecimal() for cell in names if _FIGURE.fullmatch(cell))  # perhaps years or visits
-    return not whole or not any(map(_is_word, names)) or _recurs(row, below)
+    figures = [cell for cell in names if _FIGURE.fullmatch(cell)]
+    counting = all(map(str.isdecimal, figures)) and figures == sorted(set(figures), key=float)  # years or visits
+    return not counting or not any(map(_is_word, names)) or _recurs(row, below)

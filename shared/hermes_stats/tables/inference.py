@@ -25,7 +25,13 @@ def infer_type(name: str, cells: Cells, observed: Flags) -> Verdict:
     if not observed.any():
         return "text", [Notice(code="empty", variable=name, message=f"{name!r} has no values. It is kept, empty.")]
     numbers = observed & ~np.isnan(cells.numbers)
-    if numbers.any() and not _are_codes(cells, numbers):
+    if numbers.any() and _are_codes(cells, numbers):
+        if cells.counts[observed].max() == 1:
+            return "id", [identifier_notice(name)]
+        kind, notices = _words(name, cells, observed)
+        message = f"{name!r} has leading zeros, so it is read as codes. If they are numbers, give its type in the spec."
+        return kind, notices or [Notice(code="leading_zeros", variable=name, message=message)]
+    if numbers.any():
         if (numbers == observed).all():
             return "numeric", []
         if verdict := _numbers_and_text(name, cells, numbers, observed & ~numbers):

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PASSED_THROUGH = ("id", "text", "date")
+_LINE_NUMBERS = "unnamed_1"  # as R's write.csv and pandas' to_csv add them
 _NO_ORIGINAL = (
     "The file has no block 0 with the incomplete data, so a cell counts as imputed only if it differs between "
     "imputations. Pooled estimates and tests are exact. A cell that was imputed alike every time passes for observed, "
@@ -110,8 +111,10 @@ def _foreign(columns: list[Column], options: ReadOptions, notices: list[Notice])
     notices = notices + _stack_notices(stack, keys[0].name, options)
     variables, imputed = [], {}
     for column in columns:
-        # R's write.csv and pandas number the lines in a first column with no name.
-        if column not in keys and column.name != "unnamed_1":
+        if column.name == _LINE_NUMBERS:
+            notices = [each for each in notices if each.variable != column.name]
+            notices.append(Notice(code="unnamed_column", message="The first column has no name, and was left out."))
+        elif column not in keys:
             variable, values, said = _foreign_variable(column, stack)
             variables.append(variable)
             notices += said + _left_missing(variable, values)

@@ -14,6 +14,7 @@ from hermes_stats.tables.dataset import Code
 
 # Unicode's default collation, which R follows: these, then digits, then letters.
 _PUNCTUATION = {mark: rank for rank, mark in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~≤≥$")}
+_TYPED_ALIKE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}  # wide, unseen
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d"})
 
 
@@ -31,7 +32,8 @@ def found_levels(cells: Cells, observed: Flags) -> tuple[list[str], list[list[st
         group = spellings.setdefault(_identity(text), {})
         group[text] = group.get(text, 0) + count
     groups = [sorted(group, key=lambda text: (-group[text], _collation(text))) for group in spellings.values()]
-    return sort_levels([_plain(group[0]) for group in groups]), [group for group in groups if len(group) > 1]
+    found = sort_levels([_plain(group[0]) for group in groups])
+    return ["False", "True"] if found in (["False"], ["True"]) else found, [group for group in groups if len(group) > 1]
 
 
 def labelled_levels(cells: Cells, observed: Flags, unwanted: Sequence[Code]) -> list[str] | None:
@@ -80,8 +82,9 @@ def _label(cells: Cells, text: str) -> str | None:
 
 def _identity(text: str) -> str | float:
     """Equal for the spellings of one level: 2 and 2.0, or Yes and YES, but not 7 and 007, nor genotypes Aa and AA."""
-    text = unicodedata.normalize("NFC", " ".join(text.split()))
-    if re.match(NUMBER, text) and not re.match(r"0\d|\d{16}", text):
+    text = unicodedata.normalize("NFC", " ".join(text.translate(_TYPED_ALIKE).split()))
+    text = re.sub(r"(?<=[^\W\d]{2})\.$", "", text)  # a full stop after a word
+    if re.match(NUMBER, text) and not re.match(r"0\d|-?\d{16}", text):
         return float(text)
     return text if re.fullmatch(r"([a-z])\1", text, re.IGNORECASE) else text.casefold()
 

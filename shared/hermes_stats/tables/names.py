@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ STATA = Rules(
     r"|using|with",
     folded=False,
 )
+DTA = replace(STATA, longest=28)  # the writer names a set of value labels after its variable and its place
 SPSS = Rules(64, r"[^A-Za-z0-9_.]+|\.$", r"(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with|[_.].*", folded=True)
 SAS = Rules(32, r"[^A-Za-z0-9_]+", r"(?i)_n_|_error_|_numeric_|_character_|_all_", folded=True)
 

@@ -68,10 +68,10 @@ def rendered(column: Column) -> Array:
 
 def natural(column: Column, cells: Array) -> Array:
     """Rendered cells for a format that has types: dates as dates, and identifiers that are plain numbers as numbers."""
-    if is_date(cells) or is_number(cells) or cells.null_count != np.isnan(column.values).sum():
+    if column.type not in ("date", "id") or is_date(cells) or cells.null_count != np.isnan(column.values).sum():
         return cells
     if column.type == "date":
         return dates_of(column.values)
-    if column.type == "id" and arrow.matches(as_text(cells.drop_null()), r"^(0|[1-9]\d{0,14})$").all():
+    if not is_number(cells) and arrow.matches(as_text(cells.drop_null()), r"^(0|[1-9]\d{0,14})$").all():
         return cells.cast(pa.int64())
     return cells

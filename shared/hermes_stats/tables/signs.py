@@ -39,6 +39,14 @@ def numbers_identify(name: str, observed: Floats, rows: int) -> bool:
     return not years and not _MEASURE.search(_words(name)) and bool((np.diff(observed) == 1).all())
 
 
+def numbers_are_dates(observed: Floats, low: float, high: float) -> bool:
+    """Written as 20240131. Taken as numbers, their differences would be wrong."""
+    if low < 1900_01_01 or high > 2099_12_31 or (observed % 1).any():
+        return False
+    month, day = observed // 100 % 100, observed % 100
+    return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
+
+
 def suspicious_codes(observed: Floats, low: float, high: float) -> list[float]:
     """Customary codes for missing that lie apart from the other values, or pile up among them."""
     found = {code for code in _LOUD_CODES if low < code < high and _piles_up(observed, code)}
