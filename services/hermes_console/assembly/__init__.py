@@ -1,0 +1,1 @@
+"""The only place where services are put together: all in one process, or one a process."""

@@ -1,0 +1,82 @@
+"""Every service in one process: SQLite, Celery in memory, and messages by plain calls."""
+
+import math
+import os
+import sqlite3
+import sys
+import threading
+import time
+from functools import partial
+
+from celery.worker import WorkController, state
+
+from hermes_console.assembly.listening import listen, serve, url_of
+from hermes_console.assembly.workers import SOLITARY, all_work
+from hermes_imputation.service import ImputationServer
+from hermes_migrations.schema import check_current, migrate
+from hermes_missing_data.app import front_door, handlers
+from hermes_missing_data.jobs.dispatcher import Dispatcher, recover_tasks
+from hermes_missing_data.server import Server
+from hermes_pooling.service import PoolingServer
+from hermes_protocol.database import Database
+from hermes_protocol.logs import start_logging
+from hermes_protocol.queue import Queue
+from hermes_protocol.settings import Settings
+from hermes_protocol.transport import LocalTransport
+from hermes_protocol.worker import Worker
+from hermes_stats.errors import InputError
+
+_HAND_BACK_SECONDS = 3
+
+
+def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
+    start_logging("embedded", settings.log_level)
+    database, transport, queue = Database(settings), LocalTransport(), Queue.in_memory()
+    lock = _lock_home(settings)
+    migrate(database)
+    server = Server(settings, database, transport)
+    transport.handlers |= handlers(server) | ImputationServer(queue).handlers | PoolingServer(database).handlers
+    check_ready = partial(check_current, database)
+    app = front_door(server, check_ready)
+    queue.on_ticket(Worker(settings, transport, all_work(), server.stopping.is_set).run_next_task)
+    listener = listen(host, port)
+
+    recover_tasks(server, math.inf)  # whatever was running died with this server's last process
+    celery = WorkController(app=queue.app, pool="threads", concurrency=threads, **SOLITARY)
+    for target in (celery.start, Dispatcher(server, check_ready).run):
+        threading.Thread(target=target, daemon=True).start()
+    url = url_of(listener)
+    serve(
+        app,
+        listener,
+        f"Hermes MI is at {url} and its API is described at {url}/docs. Ctrl-C stops it.",
+        server.stopping,
+    )
+    _stop(database, lock)
+
+
+def _lock_home(settings: Settings) -> sqlite3.Connection:
+    """SQLite's lock works on every system, and goes with the process however that ends."""
+    home = settings.home.expanduser()
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = sqlite3.connect(home / "server.lock", timeout=2, isolation_level=None)
+        lock.execute("PRAGMA journal_mode=OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.OperationalError):
+        raise InputError(
+            f"{home} is in use by another server, or cannot be written. Stop that one, or set HERMES_HOME."
+        ) from None
+    return lock
+
+
+def _stop(database: Database, lock: sqlite3.Connection) -> None:
+    """Tasks are handed back at their next iteration. Any that is not, the next start finds in the database."""
+    deadline = time.monotonic() + _HAND_BACK_SECONDS
+    while state.active_requests and time.monotonic() < deadline:
+        time.sleep(0.02)
+    database.engine.dispose()
+    lock.close()
+    if state.active_requests:  # a thread cannot be interrupted, and Python would wait for it
+        sys.stdout.flush()
+        os._exit(0)

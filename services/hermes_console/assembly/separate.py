@@ -1,0 +1,61 @@
+"""One service in this process, among others on PostgreSQL and Redis."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+
+from fastapi import FastAPI
+
+from hermes_console.assembly.listening import listen, serve, url_of
+from hermes_protocol.database import Database
+from hermes_protocol.logs import start_logging
+from hermes_protocol.settings import Settings
+from hermes_protocol.web import admit_services, inner_app
+
+
+def _missing_data(settings: Settings, stopping: threading.Event) -> FastAPI:
+    from hermes_missing_data.app import front_door, handlers
+    from hermes_missing_data.jobs.dispatcher import Dispatcher
+    from hermes_missing_data.server import Server
+    from hermes_protocol.transport import HttpTransport
+
+    database, check_ready = _shared_database(settings)
+    server = Server(settings, database, HttpTransport(settings), stopping=stopping)
+    app = front_door(server, check_ready)
+    admit_services(app, settings, handlers(server))
+    threading.Thread(target=Dispatcher(server, check_ready).run, daemon=True).start()
+    return app
+
+
+def _imputation(settings: Settings, _: threading.Event) -> FastAPI:
+    from hermes_imputation.service import ImputationServer
+    from hermes_protocol.queue import Queue
+
+    server = ImputationServer(Queue.on_redis(settings))
+    return inner_app(settings, server.handlers, server.check_ready)
+
+
+def _pooling(settings: Settings, _: threading.Event) -> FastAPI:
+    from hermes_pooling.service import PoolingServer
+
+    database, check_ready = _shared_database(settings)
+    return inner_app(settings, PoolingServer(database).handlers, check_ready)
+
+
+def _shared_database(settings: Settings) -> tuple[Database, Callable[[], None]]:
+    from hermes_migrations.schema import check_current
+
+    settings.required("database_url")
+    database = Database(settings)
+    return database, partial(check_current, database)
+
+
+_APPS = {"missing-data": _missing_data, "imputation": _imputation, "pooling": _pooling}
+
+
+def serve_one(settings: Settings, service: str, host: str, port: int) -> None:
+    start_logging(service, settings.log_level)
+    stopping = threading.Event()
+    app = _APPS[service](settings, stopping)
+    listener = listen(host, port)
+    serve(app, listener, f"The {service} server is at {url_of(listener)}", stopping)

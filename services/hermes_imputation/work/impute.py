@@ -1,0 +1,34 @@
+"""Plan, run one task a chain, and run more for as long as m = "auto" asks for them."""
+
+from itertools import count
+
+from hermes_protocol.tasks import Parts
+from hermes_protocol.verbs.impute import ImputeReply, SpecRequest
+from hermes_protocol.work import Job
+from hermes_stats.imputing.run import required_m
+from hermes_stats.imputing.sampler import run_chain
+from hermes_stats.planning.planner import make_plan
+from hermes_stats.planning.prepare import prepare
+from hermes_stats.planning.suitability import imputation_notices
+
+
+def split(job: Job[SpecRequest]) -> Parts:
+    dataset = job.dataset()
+    plan = make_plan(dataset, job.request.spec, workers=1, on_iteration=job.tick)
+    imputation = job.open_imputation(prepare(dataset, plan.spec), plan)
+    return Parts(items=list(range(1, plan.m + 1)), shared=imputation)
+
+
+def run_part(job: Job[SpecRequest], index: int) -> None:
+    draft, done = job.draft(), count(1)
+    plan = draft.plan
+    assert plan is not None
+    job.store_chain(index, run_chain(draft.dataset, plan, index, lambda: job.tick(next(done) / plan.iterations)))
+
+
+def combine(job: Job[SpecRequest], _: list[None]) -> ImputeReply | Parts:
+    draft = job.draft()
+    assert draft.plan is not None
+    if (m := required_m(draft)) > draft.m:
+        return Parts(items=list(range(draft.m + 1, m + 1)), shared=job.shared)
+    return ImputeReply(imputation=job.shared, m=draft.m, seed=draft.plan.seed, notices=imputation_notices(draft))

@@ -1,0 +1,8 @@
+from hermes_protocol.verbs.impute import SpecRequest
+from hermes_protocol.work import Job
+from hermes_stats.planning.plan import Plan
+from hermes_stats.planning.planner import make_plan
+
+
+def split(job: Job[SpecRequest]) -> Plan:
+    return make_plan(job.dataset(), job.request.spec, workers=1, on_iteration=job.tick)

@@ -1,0 +1,106 @@
+"""The missing-data server: the front door for users, and the handlers for other services."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi_offline import FastAPIOffline
+from starlette.datastructures import Headers
+from starlette.types import Scope
+
+from hermes_missing_data.accounts.tokens import authenticate
+from hermes_missing_data.jobs import leases, materials
+from hermes_missing_data.metrics import WorkCollector
+from hermes_missing_data.routing import RequireToken
+from hermes_missing_data.server import Server
+from hermes_protocol import tasks
+from hermes_protocol.discovery import modules_of
+from hermes_protocol.errors import Forbidden, Problem
+from hermes_protocol.messages import Handlers
+from hermes_protocol.web import equip, has_metrics_token, metrics_response
+from hermes_stats import __version__
+from hermes_stats.errors import LimitError
+from hermes_stats.limits import enforce
+
+_DESCRIPTION = """Multiple imputation as a service. Upload a dataset, send `impute`, and then send `analyse`.
+
+Get a token with `hermes-mi token NAME`, and give it to **Authorize**. Errors are RFC 9457 problem documents."""
+_UPLOADS = ("/v1/datasets", "/v1/imputations")
+_FORM_BYTES = 16_384  # what a form may add to its file
+
+
+def handlers(server: Server) -> Handlers:
+    functions: dict[Any, Callable[..., Any]] = {
+        tasks.CLAIM: leases.claim,
+        tasks.BEAT: leases.beat,
+        tasks.FINISH: leases.finish,
+        tasks.FAIL: leases.fail,
+        tasks.RELEASE: leases.release,
+        tasks.READ_OUTPUTS: materials.read_outputs,
+        tasks.READ_HEADER: materials.read_header,
+        tasks.READ_COLUMNS: materials.read_columns,
+        tasks.READ_BLOCKS: materials.read_blocks,
+        tasks.READ_TRACES: materials.read_traces,
+        tasks.STORE_COLUMNS: materials.store_columns,
+        tasks.STORE_DATASET: materials.store_dataset,
+        tasks.STORE_IMPUTATION: materials.store_imputation,
+        tasks.STORE_CHAIN: materials.store_chain,
+        tasks.OPEN_ANALYSIS: materials.open_analysis,
+    }
+    return {message: partial(function, server) for message, function in functions.items()}
+
+
+def front_door(server: Server, check_ready: Callable[[], object]) -> FastAPI:
+    # FastAPI silences this while it builds a route, but records are built later, on first use.
+    warnings.filterwarnings("ignore", "The 'alias' attribute with value", module="pydantic")
+    app = FastAPIOffline(
+        title="Hermes MI",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},  # or the page would call a checker on the internet
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+    )
+    app.state.server = server
+    app.add_middleware(RequireToken, server=server)
+    registry = equip(app, check_ready, partial(_check_size, server))
+    registry.register(WorkCollector(server.database))
+    refusal = {"schema": Problem.model_json_schema()}
+    refused: Any = {"4XX": {"description": "The request is refused.", "content": {"application/problem+json": refusal}}}
+    for module in modules_of("hermes_missing_data.endpoints").values():
+        app.include_router(module.router, responses=refused)
+
+    @app.get("/metrics", include_in_schema=False)
+    def metrics(request: Request) -> Response:
+        _admit_to_metrics(server, request)
+        return metrics_response(registry)
+
+    app.openapi = partial(_with_basic_scheme, app.openapi)  # type: ignore[method-assign]
+    return app
+
+
+def _with_basic_scheme(describe: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    description = describe()
+    description["components"]["securitySchemes"]["HTTPBasic"] = {"type": "http", "scheme": "basic"}
+    return description
+
+
+def _admit_to_metrics(server: Server, request: Request) -> None:
+    if has_metrics_token(server.settings, request):
+        return
+    caller = authenticate(server.database, request.headers.get("Authorization", ""))
+    if not caller.admin or caller.analysis_id:
+        raise Forbidden("Only an administrator may read the metrics.")
+
+
+def _check_size(server: Server, scope: Scope, size: int) -> None:
+    most = server.settings.max_message_bytes
+    if scope["path"] in _UPLOADS and Headers(scope=scope).get("Content-Type", "").startswith("multipart/form-data"):
+        enforce("upload_bytes", size - _FORM_BYTES, "The size of the file")
+    elif size > most and not scope["path"].startswith("/internal/"):
+        raise LimitError(
+            f"The request is past the limit of {most:,} bytes. Reduce it, or raise HERMES_MAX_MESSAGE_BYTES."
+        )

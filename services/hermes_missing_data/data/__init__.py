@@ -1,0 +1,1 @@
+"""Datasets, imputations and analyses in the database."""

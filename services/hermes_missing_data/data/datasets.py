@@ -1,0 +1,104 @@
+"""Datasets: stored a few columns at a time, and shown only when whole."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from sqlalchemy import delete
+from sqlalchemy.orm import Session
+
+from hermes_missing_data.accounts import audit
+from hermes_missing_data.accounts.access import access_to, find_dataset
+from hermes_missing_data.call import Call, Caller
+from hermes_missing_data.data import shelf
+from hermes_missing_data.models import DatasetRow
+from hermes_protocol.database import Database
+from hermes_protocol.errors import Unavailable
+from hermes_protocol.resources import DatasetSummary, DatasetView, VariableView
+from hermes_protocol.stored import Manifest, store_dataset
+from hermes_stats.tables.dataset import Dataset
+
+_LONGEST_NAME = 255
+
+
+def add_dataset(call: Call, dataset: Dataset, name: str, content: str, action: str, **detail: object) -> DatasetView:
+    """`content` identifies the request for a retry; `action` and `detail` go into the audit trail."""
+    with draft_dataset(call) as dataset_id:
+        manifest = put_dataset(call.server.database, dataset_id, dataset)
+        with call.server.database.writing() as session:
+            row = publish_dataset(call, session, dataset_id, name, manifest, content)
+            if row.id == dataset_id:
+                audit.record(session, call.caller.name, action, row.id, **detail)
+            return dataset_view(session, call.caller, row)
+
+
+def added_before(call: Call, content: str) -> DatasetView | None:
+    with call.server.database.reading() as session:
+        row = call.made_before(session, DatasetRow, content)
+        return dataset_view(session, call.caller, row) if row else None
+
+
+@contextmanager
+def draft_dataset(call: Call) -> Iterator[str]:
+    """The id of a dataset that nobody sees yet. It is removed unless the block publishes it."""
+    database = call.server.database
+    with database.writing() as session:
+        session.add(draft := DatasetRow(owner_id=call.caller.id))
+    try:
+        yield draft.id
+    finally:
+        with suppress(Unavailable), database.writing() as session:  # housekeeping removes what an outage leaves
+            session.execute(delete(DatasetRow).where(DatasetRow.id == draft.id, ~DatasetRow.ready))
+
+
+def put_dataset(database: Database, dataset_id: str, dataset: Dataset) -> Manifest:
+    def put(blobs: dict[str, bytes]) -> None:
+        with database.writing() as session:
+            shelf.put_columns(database, session, dataset_id, blobs)
+
+    return store_dataset(dataset, put)
+
+
+def publish_dataset(
+    call: Call, session: Session, dataset_id: str, name: str, manifest: Manifest, content: str
+) -> DatasetRow:
+    """The draft, now shown; or the dataset of a retry that got there first."""
+    call.take_turn(session)
+    if earlier := call.made_before(session, DatasetRow, content):
+        return earlier
+    row = session.get_one(DatasetRow, dataset_id)
+    fill_in(row, name, manifest)
+    for field, value in call.stamp(content).items():
+        setattr(row, field, value)
+    row.ready = True
+    return row
+
+
+def fill_in(row: DatasetRow, name: str, manifest: Manifest) -> None:
+    row.name = "".join(filter(str.isprintable, name))[:_LONGEST_NAME]
+    row.rows = manifest.rows
+    row.manifest = manifest.model_dump(mode="json")
+
+
+def show_dataset(call: Call, dataset_id: str) -> DatasetView:
+    with call.server.database.writing() as session:
+        row = find_dataset(session, call.caller, dataset_id)
+        audit.record(session, call.caller.name, "read", row.id)
+        return dataset_view(session, call.caller, row)
+
+
+def dataset_summary(session: Session, caller: Caller, row: DatasetRow) -> DatasetSummary:
+    fields = {name: getattr(row, name) for name in ("id", "name", "rows", "created_at")}
+    return DatasetSummary.model_validate({**fields, "owner": row.owner.name, "access": access_to(session, caller, row)})
+
+
+def dataset_view(session: Session, caller: Caller, row: DatasetRow) -> DatasetView:
+    manifest = Manifest.model_validate(row.manifest)
+    summary = dataset_summary(session, caller, row)
+    return DatasetView(**dict(summary), variables=variable_views(manifest), notices=manifest.notices)
+
+
+def variable_views(manifest: Manifest) -> list[VariableView]:
+    return [
+        VariableView(label=column.entry.label, **column.model_dump(include=set(VariableView.model_fields)))
+        for column in manifest.columns
+    ]

@@ -1,0 +1,45 @@
+"""Deleting a thing removes all that came from it. Foreign keys do most of that; jobs under way are told why."""
+
+from sqlalchemy import ColumnElement, delete, or_, select
+from sqlalchemy.orm import Session
+
+from hermes_missing_data.accounts import audit
+from hermes_missing_data.accounts.access import find_dataset, find_imputation
+from hermes_missing_data.call import Call
+from hermes_missing_data.jobs.states import ACTIVE, end_job
+from hermes_missing_data.models import DatasetRow, ImputationRow, JobRow
+from hermes_protocol.errors import problem
+
+
+def delete_dataset(call: Call, dataset_id: str) -> None:
+    with call.server.changing_jobs() as session:
+        doomed = [find_dataset(session, call.caller, dataset_id, "own").id]
+        for each in doomed:  # grows as it goes
+            doomed += session.scalars(select(DatasetRow.id).filter_by(origin_id=each, ready=True))
+            audit.record(session, call.caller.name, "delete", each)
+        imputations = select(ImputationRow.id).where(
+            or_(ImputationRow.dataset_id.in_(doomed), ImputationRow.origin_id.in_(doomed))
+        )
+        _fail_jobs(session, or_(JobRow.dataset_id.in_(doomed), JobRow.imputation_id.in_(imputations)), "dataset")
+        session.execute(delete(DatasetRow).where(DatasetRow.id == dataset_id))
+    call.server.enqueued.set()  # the dispatcher has pools to discard
+
+
+def delete_imputation(call: Call, imputation_id: str) -> None:
+    with call.server.changing_jobs() as session:
+        row = find_imputation(session, call.caller, imputation_id)
+        find_dataset(session, call.caller, row.dataset_id, "write" if row.owner_id == call.caller.id else "own")
+        audit.record(session, call.caller.name, "delete", row.dataset_id, imputation=row.id)
+        _fail_jobs(session, JobRow.imputation_id == row.id, "imputation")
+        session.execute(delete(ImputationRow).where(ImputationRow.id == row.id))
+
+
+def _fail_jobs(session: Session, reading_it: ColumnElement[bool], what: str) -> None:
+    """Each stays, emptied, to tell whoever waits for it."""
+    under_way = select(JobRow).where(reading_it, JobRow.state.in_(ACTIVE)).order_by(JobRow.id).with_for_update()
+    for job in session.scalars(under_way).all():
+        end_job(
+            session, job, "failed", problem("not-found", 404, f"The {what} was deleted while the job was under way.")
+        )
+        job.dataset_id, job.imputation_id, job.request = None, None, {}
+    session.flush()

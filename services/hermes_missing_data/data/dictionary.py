@@ -1,0 +1,49 @@
+"""A dataset's dictionary. A correction writes a new manifest, so imputations and jobs keep the one that they have."""
+
+from collections.abc import Mapping
+
+from hermes_missing_data.accounts import audit
+from hermes_missing_data.accounts.access import find_dataset
+from hermes_missing_data.call import Call
+from hermes_missing_data.data.datasets import put_dataset
+from hermes_missing_data.data.shelf import Shelf
+from hermes_protocol.errors import Conflict
+from hermes_protocol.resources import Dictionary
+from hermes_protocol.stored import Manifest, load_dataset
+from hermes_stats.tables.dataset import Entry
+from hermes_stats.tables.dictionary import with_entries
+
+
+def read_dictionary(call: Call, dataset_id: str) -> Dictionary:
+    with call.server.database.writing() as session:
+        manifest = Manifest.model_validate(find_dataset(session, call.caller, dataset_id).manifest)
+        audit.record(session, call.caller.name, "read", dataset_id)
+    return _dictionary(manifest)
+
+
+def correct_dictionary(call: Call, dataset_id: str, entries: Mapping[str, Entry]) -> Dictionary:
+    database = call.server.database
+    with database.reading() as session:
+        before = find_dataset(session, call.caller, dataset_id, "write").manifest
+    manifest = Manifest.model_validate(before)
+    retyped = put_dataset(
+        database, dataset_id, with_entries(load_dataset(manifest, Shelf(database, dataset_id), entries), entries)
+    )
+    columns = {column.name: column for column in [*manifest.columns, *retyped.columns]}
+    manifest = Manifest(rows=manifest.rows, columns=list(columns.values()), notices=retyped.notices)
+    with database.writing() as session:
+        row = find_dataset(session, call.caller, dataset_id, "write")
+        session.refresh(row, ["manifest"], with_for_update={"key_share": True})
+        if row.manifest != before:
+            raise Conflict("The dictionary was corrected by another request meanwhile. Read it, and try again.")
+        row.manifest = manifest.model_dump(mode="json")
+        audit.record(session, call.caller.name, "correct", dataset_id)
+    return _dictionary(manifest)
+
+
+def _dictionary(manifest: Manifest) -> Dictionary:
+    entries = {
+        column.name: column.entry.model_copy(update={"type": column.type, "levels": column.levels or None})
+        for column in manifest.columns
+    }
+    return Dictionary(variables=entries, notices=manifest.notices)

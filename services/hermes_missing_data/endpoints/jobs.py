@@ -1,0 +1,38 @@
+from fastapi import APIRouter, Response
+from sqlalchemy import or_, select
+
+from hermes_missing_data.accounts.access import visible_datasets
+from hermes_missing_data.jobs.service import await_job, cancel_job, job_summary, show_job
+from hermes_missing_data.models import DatasetRow, JobRow
+from hermes_missing_data.routing import Paging, UserCall, Wait, json_response
+from hermes_protocol.resources import JobState, JobSummary, JobView, Page
+
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
+
+
+class JobPage(Page):
+    jobs: list[JobSummary]
+
+
+@router.get("")
+def list_jobs(call: UserCall, paging: Paging, state: JobState | None = None) -> JobPage:
+    """Your jobs, newest first."""
+    visible = select(DatasetRow.id).where(visible_datasets(call.caller))
+    query = select(JobRow).filter_by(owner_id=call.caller.id, **({"state": state} if state else {}))
+    query = query.where(or_(JobRow.dataset_id.is_(None), JobRow.dataset_id.in_(visible)))
+    with call.server.database.reading() as session:
+        jobs = session.scalars(paging.window(query.order_by(JobRow.created_at.desc(), JobRow.id)))
+        return JobPage(**paging.page("jobs", [job_summary(job) for job in jobs]))
+
+
+@router.get("/{job_id}", response_model=JobView)
+async def get_job(call: UserCall, job_id: str, wait: Wait) -> Response:
+    """The job's state and progress, and its result or error once it has ended."""
+    return json_response(await await_job(call, job_id, wait))
+
+
+@router.post("/{job_id}/cancel")
+def cancel(call: UserCall, job_id: str) -> JobView:
+    """Stop the job, and remove what it had made. A job that has already ended stays as it is."""
+    cancel_job(call, job_id)
+    return show_job(call, job_id)

@@ -1,0 +1,110 @@
+"""What the routes share: the caller, paging, and waiting for a job."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Header, Query, Request, Response
+from fastapi.security import HTTPBearer
+from sqlalchemy import GenerativeSelect
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from hermes_missing_data.accounts.tokens import authenticate
+from hermes_missing_data.call import Call
+from hermes_missing_data.server import Server
+from hermes_protocol.errors import Forbidden
+from hermes_stats.records import Record
+
+SIGN_IN = "/v1/sign-in"
+Statement = TypeVar("Statement", bound=GenerativeSelect)
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
+
+
+class RequireToken:
+    """Names the caller before any route is chosen or any body is read, so no route can forget to."""
+
+    def __init__(self, app: ASGIApp, server: Server) -> None:
+        self._app = app
+        self._server = server
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path = scope.get("path", "")
+        if path.startswith("/v1/") and path != SIGN_IN:
+            authorization = Headers(scope=scope).get("Authorization", "")
+            scope["caller"] = await run_in_threadpool(authenticate, self._server.database, authorization)
+        await self._app(scope, receive, send)
+
+
+async def _any_call(request: Request, _: Annotated[object, Depends(HTTPBearer(auto_error=False))]) -> Call:
+    return Call(request.app.state.server, request.scope["caller"], request.headers.get("Idempotency-Key") or None)
+
+
+PackageCall = Annotated[Call, Depends(_any_call)]  # for the few routes that a token limited to one analysis may use
+
+
+async def _user_call(call: PackageCall) -> Call:
+    if call.caller.analysis_id:
+        raise Forbidden("This token only fetches one analysis's completed datasets and posts its results.")
+    return call
+
+
+UserCall = Annotated[Call, Depends(_user_call)]
+
+
+async def _admin_call(call: UserCall) -> Call:
+    if not call.caller.admin:
+        raise Forbidden("Only an administrator may do this.")
+    return call
+
+
+AdminCall = Annotated[Call, Depends(_admin_call)]
+
+
+async def _retryable(
+    idempotency_key: Annotated[str | None, Header(description="Any text. A retry with it makes nothing twice.")] = None,
+) -> None:
+    """Only puts the header into the API's description: `Call` reads it."""
+
+
+RETRYABLE = Depends(_retryable)
+
+
+async def _wait(
+    call: PackageCall,
+    prefer: Annotated[str, Header(description="`wait=SECONDS` holds the reply until the job ends.")] = "",
+) -> float:
+    asked = _WAIT.search(prefer)
+    return min(float(asked[1]), call.server.settings.max_wait_seconds) if asked else 0
+
+
+Wait = Annotated[float, Depends(_wait)]
+
+
+@dataclass
+class _Paging:
+    request: Request
+    offset: Annotated[int, Query(ge=0, le=2**53)] = 0
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+
+    def window(self, query: Statement) -> Statement:
+        """One more than a page, to learn whether another follows."""
+        return query.offset(self.offset).limit(self.limit + 1)
+
+    def among(self, names: list[str]) -> list[str]:
+        return names[self.offset : self.offset + self.limit + 1]
+
+    def page(self, name: str, items: Sequence[object]) -> dict[str, Any]:
+        following = self.request.url.include_query_params(offset=self.offset + self.limit)
+        more = len(items) > self.limit
+        return {name: items[: self.limit], "next": f"{following.path}?{following.query}" if more else None}
+
+
+Paging = Annotated[_Paging, Depends()]
+
+
+def json_response(record: Record, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    """Spares a large record a second validation on its way out."""
+    return Response(record.model_dump_json(), status, headers, "application/json")

@@ -1,0 +1,1 @@
+"""The hospital's own databases, from which datasets are extracted."""

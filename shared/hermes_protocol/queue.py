@@ -1,0 +1,79 @@
+"""The Celery queue. Its messages are tickets, which say only "a task is waiting".
+
+Which task that is, the database decides when a worker claims it. So a ticket holds no data, one delivered twice or
+too many does nothing, and one that is lost is replaced by the next `top_up`.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from celery import Celery
+from celery.worker import state
+from kombu.exceptions import OperationalError
+
+from hermes_protocol.errors import Unavailable
+from hermes_protocol.settings import Settings
+from hermes_stats.errors import InputError
+
+QUEUE = "hermes"
+TICKET = "hermes.run_next_task"
+_MOST_TICKETS = 500
+_UNREACHABLE = "Redis cannot be reached. Check it, and HERMES_REDIS_URL."
+
+
+class Queue:
+    def __init__(self, broker: str, **options: Any) -> None:
+        self.app = Celery("hermes", broker=broker)
+        self.app.conf.update(
+            task_default_queue=QUEUE,
+            task_ignore_result=True,
+            task_publish_retry=False,
+            accept_content=["json"],
+            broker_connection_retry_on_startup=True,
+            broker_connection_max_retries=None,
+            worker_enable_remote_control=False,
+            **options,
+        )
+        self.app.set_default()  # or the threads of a pool would use an app with no configuration
+        self._lock = threading.Lock()
+
+    @classmethod
+    def in_memory(cls) -> "Queue":
+        # This transport learns of a free thread only every two seconds, so the pool takes all tickets as they come.
+        return cls(
+            "memory://localhost/", broker_transport_options={"polling_interval": 0.01}, worker_prefetch_multiplier=0
+        )
+
+    @classmethod
+    def on_redis(cls, settings: Settings) -> "Queue":
+        url = settings.required("redis_url")
+        if not url.startswith(("redis://", "rediss://", "redis+socket://")):
+            raise InputError("HERMES_REDIS_URL is not a Redis URL. Write redis://:PASSWORD@HOST:6379/0.")
+        options = {"visibility_timeout": settings.visibility_seconds, "socket_connect_timeout": 3, "max_retries": 0}
+        return cls(
+            url,
+            broker_transport_options=options,
+            task_acks_late=True,
+            worker_prefetch_multiplier=1,
+            worker_cancel_long_running_tasks_on_connection_loss=False,
+        )
+
+    def on_ticket(self, run: Callable[[], None]) -> None:
+        def ticket() -> None:
+            run()
+
+        self.app.task(name=TICKET, shared=False, lazy=False)(ticket)
+
+    def top_up(self, waiting: int) -> None:
+        """See to it that there is a ticket for each waiting task."""
+        with self._lock, self.app.pool.acquire(block=True) as connection:
+            try:
+                channel = connection.default_channel
+                queued = self.app.amqp.queues[QUEUE](channel).queue_declare().message_count
+                taken = len(state.reserved_requests) - len(state.active_requests)  # by a pool in this process
+                for _ in range(min(waiting, _MOST_TICKETS) - queued - taken):
+                    self.app.send_task(TICKET, connection=connection, ignore_result=True)
+            except (OperationalError, *connection.connection_errors, *connection.channel_errors) as error:
+                connection.collect()
+                raise Unavailable(_UNREACHABLE) from error

@@ -1,0 +1,101 @@
+"""The things that the API shows."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from hermes_protocol.errors import Problem
+from hermes_stats.notices import Notice
+from hermes_stats.planning.plan import Plan
+from hermes_stats.records import Record
+from hermes_stats.tables.dataset import Entry, VariableType
+
+Access = Literal["read", "write", "own"]
+JobState = Literal["queued", "running", "done", "failed", "cancelled"]
+
+
+class Page(Record):
+    next: str | None  # the path and query of the next page
+
+
+class VariableView(Record):
+    name: str
+    type: VariableType
+    missing: int
+    idle: int
+    levels: list[str]
+    label: str | None
+
+
+class DatasetSummary(Record):
+    id: str
+    name: str
+    owner: str
+    access: Access
+    rows: int
+    created_at: datetime
+
+
+class DatasetView(DatasetSummary):
+    variables: list[VariableView]
+    notices: list[Notice]
+
+
+class Dictionary(Record):
+    variables: dict[str, Entry]
+    notices: list[Notice] = Field(default_factory=list, description="Ignored in a correction.")
+
+
+class ImputationSummary(Record):
+    id: str
+    dataset: str
+    owner: str
+    m: int
+    created_at: datetime
+
+
+class ImputationView(ImputationSummary):
+    rows: int
+    variables: list[VariableView]
+    plan: Plan | None
+    notices: list[Notice]
+
+
+class Cell(Record):
+    row: int  # from 1
+    variable: str
+    values: list[bool | float | str | None]  # None: the cell is idle in that imputation
+
+
+class JobSummary(Record):
+    id: str
+    verb: str
+    state: JobState
+    progress: float  # from 0 to 1
+    error: Problem | None
+    dataset: str | None
+    created_at: datetime
+
+
+class JobView(JobSummary):
+    result: Any
+
+
+class UserView(Record):
+    name: str
+    admin: bool
+    disabled: bool
+    created_at: datetime
+
+
+class TokenView(Record):
+    id: str
+    name: str
+    pool: str | None  # set for a token that is limited to one analysis
+    created_at: datetime
+    expires_at: datetime
+
+
+class NewToken(TokenView):
+    token: str  # shown this once

@@ -1,0 +1,65 @@
+"""What an administrator sets, each as HERMES_<NAME>. The limits on input are in `hermes_stats.limits`."""
+
+import re
+from pathlib import Path
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from hermes_stats.errors import InputError
+from hermes_stats.records import Record, problems_of
+
+
+class Source(Record):
+    """A hospital database that analysts may take rows from."""
+
+    url: SecretStr
+    users: list[str] | None = None  # None: every user
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="HERMES_", env_ignore_empty=True, frozen=True)
+
+    home: Path = Field(default_factory=lambda: Path.home() / ".hermes-mi")
+    database_url: SecretStr | None = None
+    redis_url: SecretStr | None = None
+    missing_data_url: str = "http://127.0.0.1:8000"
+    imputation_url: str = "http://127.0.0.1:8001"
+    pooling_url: str = "http://127.0.0.1:8002"
+    secret: SecretStr | None = None
+    metrics_token: SecretStr | None = None
+    sources: dict[str, Source] = Field(default_factory=dict)
+    log_level: str = Field(default="info", pattern="(?i)^(info|warning|error)$")
+
+    heartbeat_seconds: PositiveFloat = 1
+    stale_seconds: PositiveFloat = 15
+    task_attempts: PositiveInt = 4
+    turn_seconds: PositiveFloat = 3
+    visibility_seconds: PositiveInt = 3600
+    worker_cache_bytes: PositiveInt = 2**30
+
+    token_days: PositiveFloat = 90
+    sign_in_attempts: PositiveInt = 5
+    sign_in_pause_seconds: PositiveFloat = 60
+    max_message_bytes: PositiveInt = 256 * 2**20
+    max_wait_seconds: PositiveInt = 300
+
+    def required(self, name: str) -> str:
+        """A setting that has no default and that separate services cannot do without."""
+        value: SecretStr | None = getattr(self, name)
+        if value is None:
+            raise InputError(
+                f"HERMES_{name.upper()} is not set, and separate services need it. "
+                "Set it, or run everything in one process with `hermes-mi serve`."
+            )
+        return value.get_secret_value()
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (re.sub(r"^\w+", lambda name: f"HERMES_{name[0].upper()}", each) for each in problems_of(error))
+        raise InputError("\n".join(faults)) from None
+    except SettingsError:
+        raise InputError('HERMES_SOURCES is not JSON. Write it as {"NAME": {"url": "URL"}}.') from None

@@ -1,0 +1,187 @@
+"""Datasets and imputations in the form in which they are stored and sent.
+
+A column is a blob named by its digest, and a dataset is a manifest of such names. So a corrected dictionary or an
+imputation's own typing adds only the columns that differ, and disturbs nothing that was made before. A chain is one
+block for each imputed variable: little-endian float64, aligned with that column's missing rows.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, lru_cache
+from hashlib import sha256
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from hermes_protocol.messages import Parcel
+from hermes_stats.arrays import Floats
+from hermes_stats.errors import InputError, LimitError, suggestion
+from hermes_stats.imputing.imputation import Chain, Imputation, Trace
+from hermes_stats.notices import Notice
+from hermes_stats.planning.plan import Plan
+from hermes_stats.records import Record
+from hermes_stats.tables.dataset import Column, Dataset, Entry, VariableType
+from hermes_stats.tables.storage import dump_column, load_column
+
+BATCH_BYTES = 32 * 2**20  # of columns in one message or transaction
+_LARGEST_BLOB = 10**9  # what SQLite and PostgreSQL both hold in one field
+Value = TypeVar("Value")
+
+
+class StoredColumn(Record):
+    name: str
+    type: VariableType
+    levels: list[str]
+    missing: int
+    idle: int
+    entry: Entry
+    digest: str
+    size: int
+
+
+class Manifest(Record):
+    version: Literal[1] = 1
+    rows: int
+    columns: list[StoredColumn]
+    notices: list[Notice]
+
+    def positions(self, names: Iterable[str] | None = None) -> list[int]:
+        """Where the named variables stand; None means all."""
+        known = {column.name: position for position, column in enumerate(self.columns)}
+        names = list(known if names is None else names)
+        for name in names:
+            if name not in known:
+                raise InputError(f"The data have no variable {name!r}. {suggestion(name, known)}")
+        return [known[name] for name in names]
+
+
+class ChainHeader(Record):
+    positions: list[int]  # of the imputed variables in the manifest
+    notices: list[Notice]
+
+
+class StoredChain(Parcel):
+    """Its blobs are its blocks, in the order of the header's positions."""
+
+    header: ChainHeader
+    traces: dict[str, Trace]
+
+
+class Header(Record):
+    """A dataset or an imputation, but for the bulk."""
+
+    manifest: Manifest
+    plan: Plan | None = None
+    chains: list[ChainHeader]
+
+
+class Shelf(Protocol):
+    """Where the bulk comes from: the database for the missing-data server, and messages for a worker."""
+
+    def columns(self, wanted: Sequence[StoredColumn]) -> list[Column]: ...
+
+    def blocks(self, index: int, positions: Sequence[int]) -> list[bytes]: ...
+
+    def traces(self) -> list[dict[str, Trace]]: ...
+
+
+def store_dataset(dataset: Dataset, put: Callable[[dict[str, bytes]], object]) -> Manifest:
+    """Hand the columns to `put`, a batch at a time and by digest."""
+    described: list[StoredColumn] = []
+    batch: dict[str, bytes] = {}
+    for column in dataset:
+        # The entry goes into the manifest, so that stating a column's own type does not make a second copy of it.
+        blob = dump_column(replace(column, entry=Entry()))
+        described.append(_described(column, blob))
+        batch[described[-1].digest] = blob
+        if sum(map(len, batch.values())) >= BATCH_BYTES or column is dataset.columns[-1]:
+            put(batch)
+            batch = {}
+    return Manifest(rows=dataset.rows, columns=described, notices=list(dataset.notices))
+
+
+def _described(column: Column, blob: bytes) -> StoredColumn:
+    if len(blob) >= _LARGEST_BLOB:
+        raise LimitError(f"Variable {column.name!r} takes more than the 1 GB that a server stores. Leave it out.")
+    return StoredColumn(
+        name=column.name,
+        type=column.type,
+        levels=list(column.levels),
+        missing=len(column.missing),
+        idle=len(column.idle),
+        entry=column.entry,
+        digest=sha256(blob).hexdigest(),
+        size=len(blob),
+    )
+
+
+def fetch_columns(wanted: Sequence[StoredColumn], get: Callable[[list[str]], list[bytes]]) -> Iterator[Column]:
+    """The columns in order, asking `get` for a batch of digests at a time."""
+    batch: list[StoredColumn] = []
+    for count, stored in enumerate(wanted, 1):
+        batch.append(stored)
+        if sum(each.size for each in batch) >= BATCH_BYTES or count == len(wanted):
+            yield from map(load_column, get([each.digest for each in batch]))
+            batch = []
+
+
+def load_dataset(manifest: Manifest, shelf: Shelf, names: Iterable[str] | None = None) -> Dataset:
+    wanted = [manifest.columns[position] for position in manifest.positions(names)]
+    columns = (replace(each, entry=stored.entry) for each, stored in zip(shelf.columns(wanted), wanted, strict=True))
+    return Dataset(tuple(columns), tuple(manifest.notices))
+
+
+def store_chain(chain: Chain, manifest: Manifest) -> StoredChain:
+    return StoredChain(
+        header=ChainHeader(positions=manifest.positions(chain.values), notices=list(chain.notices)),
+        traces=dict(chain.traces),
+        blobs=[values.astype("<f8").tobytes() for values in chain.values.values()],
+    )
+
+
+def block_values(block: bytes) -> Floats:
+    return np.frombuffer(block, "<f8")
+
+
+def load_imputation(header: Header, shelf: Shelf, names: Iterable[str] | None = None) -> Imputation:
+    """The imputation, or only the named variables of it. A chain's values are fetched when they are used."""
+    dataset = load_dataset(header.manifest, shelf, names)
+    return Imputation(dataset, _Chains(header, shelf, set(header.manifest.positions(dataset.names))), header.plan)
+
+
+class _Chains(Sequence[Chain]):
+    """Holds the values of one chain at a time, however large m is."""
+
+    def __init__(self, header: Header, shelf: Shelf, wanted: set[int]) -> None:
+        def values(at: int) -> dict[str, Floats]:
+            positions = [each for each in header.chains[at].positions if each in wanted]
+            names = (header.manifest.columns[each].name for each in positions)
+            return dict(zip(names, map(block_values, shelf.blocks(at + 1, positions)), strict=True))
+
+        self._headers = header.chains
+        self._values = lru_cache(maxsize=1)(values)
+        self._traces = cache(shelf.traces)
+
+    def __len__(self) -> int:
+        return len(self._headers)
+
+    def __getitem__(self, index: Any) -> Any:
+        at = range(len(self))[index]
+        if isinstance(at, range):
+            return [self[each] for each in at]
+        values, traces = _Fetched(lambda: self._values(at)), _Fetched(lambda: self._traces()[at])
+        return Chain(values, traces, self._headers[at].notices)
+
+
+class _Fetched(Mapping[str, Value]):
+    def __init__(self, fetch: Callable[[], Mapping[str, Value]]) -> None:
+        self._fetch = fetch
+
+    def __getitem__(self, name: str) -> Value:
+        return self._fetch()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fetch())
+
+    def __len__(self) -> int:
+        return len(self._fetch())
