@@ -81,12 +81,12 @@ def with_gaps(study: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         ("sbp", "dbp"): 0.05,
         ("dbp",): 0.04,
         ("nyha",): 0.08,
-        ("smoker", "cigarettes"): 0.04,
-        ("cigarettes",): 0.1 * (study["smoker"] == "yes"),
+        ("smoker",): 0.04,
     }
     study = study.copy()
     for names, chance in gaps.items():
         study.loc[rng.random(len(study)) < chance, list(names)] = np.nan
+    study.loc[rng.random(len(study)) < 0.15 * (study["smoker"] == "yes"), "cigarettes"] = np.nan
     return study
 
 
