@@ -1,0 +1,58 @@
+"""Numbers as a reader wants them. What is absent is blank."""
+
+from math import floor, isfinite, log10
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits. Only the very large and the very small get an exponent."""
+    if value is None:
+        return ""
+    if value == 0 or not isfinite(value):
+        return f"{value + 0:g}"
+    power = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    if not -5 < power < 9:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:.{max(digits - 1 - power, 0)}f}"
+
+
+def digits_to_resolve(value: float | None, low: float | None, high: float | None) -> int:
+    """Enough significant digits to tell an estimate from its limits: a ratio of 1.0004 must not read as 1.00."""
+    if not value or low is None or high is None or not 0 < (spread := high - low) < abs(value):
+        return 3
+    return min(max(3, floor(log10(abs(value))) - floor(log10(spread)) + 2), 12)
+
+
+def interval(low: float | None, high: float | None, digits: int = 3) -> str:
+    if low is None and high is None:
+        return ""
+    return f"{number(low, digits) or '-inf'} to {number(high, digits) or 'inf'}"
+
+
+def p_value(p: float | None) -> str:
+    if p is None:
+        return ""
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def fixed(value: float | None, decimals: int = 2) -> str:
+    return "" if value is None else f"{value:z.{decimals}f}"
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    return "" if share is None else f"{share:z.{decimals}%}"
+
+
+def amount(count: float | None) -> str:
+    """A count, which an average over imputations may make fractional."""
+    return "" if count is None else f"{count:,.1f}".removesuffix(".0")
+
+
+def degrees(df: float | None) -> str:
+    """Degrees of freedom, where None is infinite."""
+    if df is None:
+        return "inf"
+    return f"{df:.1f}".removesuffix(".0") if df < 100 else number(df)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
