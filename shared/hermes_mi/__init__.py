@@ -1,1 +1,36 @@
-"""Multiple imputation with no tuning."""
+"""Multiple imputation with no tuning.
+
+import hermes_mi as hm
+
+result = hm.run(df, "chol ~ age + bmi")
+result.table
+"""
+
+from hermes_mi._client import Client
+from hermes_mi._describe import Description, describe
+from hermes_mi._imputation import Imputation
+from hermes_mi._plan import Plan, plan
+from hermes_mi._pool import pool
+from hermes_mi._result import Result
+from hermes_mi._run import impute, read_imputation, run
+from hermes_stats import __version__
+from hermes_stats.errors import HermesError, InputError, LimitError, SpecError
+
+__all__ = [
+    "Client",
+    "Description",
+    "HermesError",
+    "Imputation",
+    "InputError",
+    "LimitError",
+    "Plan",
+    "Result",
+    "SpecError",
+    "__version__",
+    "describe",
+    "impute",
+    "plan",
+    "pool",
+    "read_imputation",
+    "run",
+]

@@ -1,0 +1,43 @@
+"""From a caller's options to the request for an analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hermes_mi._inputs import validated
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.errors import InputError, suggestion
+from hermes_stats.planning.spec import Family, Spec
+
+_LISTS = ("variables", "times", "contrasts", "predict")
+_ASK_FOR_MODEL = 'There is no model to fit. Give a formula such as "y ~ a + b" as the model, or put one in the spec.'
+
+
+def request_for(
+    model: str | None, family: Family | None, options: Mapping[str, Any], spec: Spec | None = None
+) -> AnalysisRequest:
+    """An analysis that needs a model, and is given none, takes that of the spec."""
+    from hermes_stats.analysing.analyses import ANALYSES
+
+    given = {key: _listed(value) if key in _LISTS else value for key, value in options.items() if value is not None}
+    request = validated(AnalysisRequest, {**given, "model": model, "family": family})
+    analysis = ANALYSES[request.analysis]
+    if model is not None or "model" not in analysis.needs:
+        return request
+    if spec is None or spec.model is None:
+        raise InputError(_ASK_FOR_MODEL)
+    family = family or (spec.family if "family" in analysis.takes else None)
+    return request.model_copy(update={"model": spec.model, "family": family})
+
+
+def check_option_names(options: Mapping[str, Any], others: tuple[str, ...]) -> None:
+    """A slip may be meant for one of the function's own arguments, which the request knows nothing of."""
+    for key in options:
+        if key not in AnalysisRequest.model_fields:
+            raise InputError(f"There is no option {key!r}. {suggestion(key, [*others, *AnalysisRequest.model_fields])}")
+
+
+def _listed(value: Any) -> Any:
+    """One name or time may stand alone, and several may come as any sequence or array."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return [value] if isinstance(value, str | int | float) else value

@@ -1,0 +1,110 @@
+"""An imputation, as users see it."""
+
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hermes_mi._analysis import request_for
+from hermes_mi._files import check_writable
+from hermes_mi._inputs import FilePath, worker_count
+from hermes_mi._plan import Plan
+from hermes_mi._report import Shown
+from hermes_mi._result import Result
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.errors import InputError
+from hermes_stats.imputing import imputation as imputing
+from hermes_stats.notices import Notice
+from hermes_stats.planning import plan as planning
+from hermes_stats.planning.spec import Family
+from hermes_stats.reporting.blocks import Block
+from hermes_stats.reporting.imputation import Summary, imputation_blocks, summarise
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Imputation(Shown):
+    """The incomplete data, and m values for each missing cell. `impute` and `read_imputation` make one."""
+
+    def __init__(self, imputation: imputing.Imputation, like: "pd.DataFrame | None" = None) -> None:
+        self._imputation = imputation
+        self._like = like
+
+    @property
+    def m(self) -> int:
+        return self._imputation.m
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that was given or drawn. None for imputations that were made elsewhere."""
+        return self._plan.seed if self._plan else None
+
+    @property
+    def plan(self) -> Plan | None:
+        """The choices that were made, with their reasons. None for imputations that were made elsewhere."""
+        return Plan(self._plan) if self._plan else None
+
+    @property
+    def notices(self) -> list[Notice]:
+        from hermes_stats.planning.suitability import imputation_notices
+
+        return imputation_notices(self._imputation)
+
+    def complete(self, index: int) -> "pd.DataFrame":
+        """Completed dataset 1..m, with the index, columns and dtypes of the DataFrame that was imputed."""
+        from hermes_stats.tables.frames import to_frame
+
+        if not isinstance(index, Integral):
+            raise InputError(f"There is no imputation {index!r}: they are numbered from 1 to {self.m}.")
+        return to_frame(self._imputation.completed(int(index)), self._like)
+
+    def long(self) -> "pd.DataFrame":
+        """The mice layout: `.imp` is 0 for the incomplete data and then 1..m, and `.id` is the row, from 1."""
+        from hermes_stats.tables.layouts import long_frame
+
+        return long_frame(self._imputation, self._like)
+
+    def analyse(
+        self, model: str | None = None, *, family: Family | None = None, workers: int | None = None, **options: Any
+    ) -> Result:
+        """Analyse each completed dataset, and pool. By default the model is the one that the imputation was made for.
+
+        `options` are `analysis`, `against`, `where`, `package` and the other keys that the manual lists for analyses.
+        """
+        request = request_for(model, family, options, self._plan.spec if self._plan else None)
+        return self._analyse(request, worker_count(workers))
+
+    def write(self, path: FilePath, layout: str = "mice", format: str | None = None) -> list[Notice]:
+        """Save for R (mice), Stata, SPSS or SAS. By default the name tells the format.
+
+        Returns what the other program's user should know, such as Stata's import command.
+        """
+        from hermes_stats.tables.exporting import write_imputation
+
+        check_imputation_file(path, layout, format)
+        return write_imputation(self._imputation, path, layout, format)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._summary().model_dump(mode="json")
+
+    @property
+    def _plan(self) -> planning.Plan | None:
+        return self._imputation.plan
+
+    def _analyse(self, request: AnalysisRequest, workers: int | None) -> Result:
+        from hermes_stats.analysing.cycle import analyse
+
+        return Result(analyse(self._imputation, request, workers))
+
+    def _summary(self) -> Summary:
+        return summarise(self._imputation, self.notices)
+
+    def _blocks(self) -> list[Block]:
+        return imputation_blocks(self._summary())
+
+
+def check_imputation_file(path: FilePath, layout: str, format: str | None) -> None:
+    from hermes_stats.tables.exporting import check_output
+
+    check_writable(Path(path))
+    check_output(path, layout, format)

@@ -1,0 +1,73 @@
+"""`pool`: results from any program, or statsmodels fits, become one."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hermes_mi._inputs import FilePath, validated
+from hermes_mi._result import Result
+from hermes_stats.errors import InputError
+from hermes_stats.limits import enforce
+from hermes_stats.pooling.fits import as_result
+from hermes_stats.records import Record
+
+Poolable: TypeAlias = Iterable[Any] | Mapping[str, Any] | FilePath
+
+
+class Results(Record):
+    df_complete: float | None = None
+    results: list[Any]
+
+
+def pool(results: Poolable, df_complete: float | None = None) -> Result:
+    """Rubin's rules on one result for each imputation.
+
+    `results` is a list of statsmodels fits, or of dicts {terms, estimates, covariance or se}; or the document
+    {df_complete, results}; or the path of a JSON file with either. Fits state their own degrees of freedom.
+    """
+    from hermes_stats.pooling import pool as pooling
+
+    gathered = gather(results, df_complete)
+    return Result(pooling.pool(gathered.results, gathered.df_complete))
+
+
+def gather(results: Poolable, df_complete: float | None) -> Results:
+    """Whatever `pool` takes, as the document that it stands for."""
+    document = _read_json(Path(results)) if isinstance(results, str | PathLike) else results
+    if isinstance(document, str) or not isinstance(document, Iterable):
+        raise InputError("Pooling takes a list with one result for each imputation, or {df_complete, results}.")
+    given: dict[str, Any] = dict(document) if isinstance(document, Mapping) else {"results": list(document)}
+    if df_complete is not None:
+        given["df_complete"] = df_complete
+    infinite = given.get("df_complete") == math.inf
+    checked = validated(Results, given | ({"df_complete": None} if infinite else {}))
+    plain = [_plain(each, index, infinite) for index, each in enumerate(checked.results, 1)]
+    return checked.model_copy(update={"results": plain})
+
+
+def _plain(result: Any, index: int, infinite: bool) -> dict[str, Any]:
+    if not isinstance(result, Mapping):
+        try:
+            result = as_result(result).model_dump(exclude_defaults=True)
+        except InputError as error:
+            raise InputError(f"Result {index}: {error}") from None
+    plain = {key: np.asarray(value).tolist() if hasattr(value, "__array__") else value for key, value in result.items()}
+    return plain | ({"df_complete": None} if infinite else {})
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        enforce("upload_bytes", path.stat().st_size, f"The size of {path}")
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"The results file {path} cannot be read: {error.strerror}. Check its path.") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path} is not valid JSON: {error.msg} at {place}. Correct it there.") from None
+    except (UnicodeDecodeError, RecursionError):
+        raise InputError(f"{path} is not a JSON file of results. Write {{df_complete, results}} as UTF-8.") from None

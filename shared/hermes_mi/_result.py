@@ -1,0 +1,115 @@
+"""A pooled result, as users see it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hermes_mi._files import check_writable, replace_file
+from hermes_mi._inputs import FilePath
+from hermes_mi._report import Report
+from hermes_stats.errors import InputError
+from hermes_stats.pooling.results import PooledResult, PooledStatistic, PooledTerm
+from hermes_stats.reporting.blocks import Block, notice_blocks
+from hermes_stats.reporting.markup import as_page
+from hermes_stats.reporting.pooled import pooled_blocks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMATS = ("csv", "xlsx", "html")
+_RATIOS = ["ratio", "ratio_low", "ratio_high"]
+_LABELS = ["table", "name", "group"]
+
+
+class Result(Report[PooledResult]):
+    """The pooled answer, with the complete-case answer beside it."""
+
+    @property
+    def m(self) -> int:
+        return self._record.m
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that was given or drawn. None for imputations that were made elsewhere."""
+        return self._record.seed
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each term, on the model's linear scale. For an analysis without terms, `statistics`."""
+        return _terms(self._record.terms) if self._record.terms else self.statistics
+
+    @property
+    def statistics(self) -> "pd.DataFrame":
+        """Every figure other than the terms, indexed by table, name and group."""
+        return _statistics(self._record.statistics)
+
+    @property
+    def complete_case(self) -> "pd.DataFrame | None":
+        """`table` for the same analysis without imputation, with their number in `attrs["rows"]`."""
+        if (twin := self._record.complete_case) is None:
+            return None
+        table = _terms(twin.terms) if self._record.terms else _statistics(twin.statistics)
+        table.attrs["rows"] = twin.rows
+        return table
+
+    @property
+    def tests(self) -> dict[str, dict[str, Any]]:
+        """D1, D2 and D3 against the smaller model, each with `statistic`, `df1`, `df2`, `p` and `riv`."""
+        return {name: test.model_dump() for name, test in (self._record.tests or {}).items()}
+
+    @property
+    def covariance(self) -> "pd.DataFrame | None":
+        """The total covariance of the terms. None if the results that were pooled gave only standard errors."""
+        import pandas as pd
+
+        terms = [each.term for each in self._record.terms]
+        return pd.DataFrame(self._record.covariance, index=terms, columns=terms) if self._record.covariance else None
+
+    @property
+    def convergence(self) -> dict[str, dict[str, Any]]:
+        """For each imputed variable, R-hat and each chain's traces of the mean and the variance."""
+        return {each.variable: each.model_dump(exclude={"variable"}) for each in self._record.convergence}
+
+    def write(self, path: FilePath, format: str | None = None) -> None:
+        """Save the figures as csv or xlsx, or the report as one html page. By default the name tells the format."""
+        from hermes_stats.reporting.sheet import pooled_sheet
+
+        format = check_result_file(path, format)
+        if format == "html":
+            content = as_page([*self._blocks(), *notice_blocks(self.notices)], "Pooled result").encode()
+        else:
+            content = pooled_sheet(self._record, format)
+        replace_file(Path(path), [content])
+
+    def _blocks(self) -> list[Block]:
+        return pooled_blocks(self._record)
+
+
+def check_result_file(path: FilePath, format: str | None = None) -> str:
+    """The format that a result would be written in."""
+    check_writable(Path(path))
+    format = format or Path(path).suffix.lower().removeprefix(".") or "csv"
+    if format not in FORMATS:
+        raise InputError(f"A result cannot be written as {format!r}. End the file's name with .csv, .xlsx or .html.")
+    return format
+
+
+def _terms(terms: Sequence[PooledTerm]) -> "pd.DataFrame":
+    table = _figures(terms, PooledTerm, ["term"]).set_index("term")
+    return table if table[_RATIOS].notna().any(axis=None) else table.drop(columns=_RATIOS)
+
+
+def _statistics(statistics: Sequence[PooledStatistic]) -> "pd.DataFrame":
+    table = _figures(statistics, PooledStatistic, [*_LABELS, "class", "scale"])
+    return table.fillna({"group": ""}).set_index(_LABELS)
+
+
+def _figures(rows: Sequence[Any], kind: type[PooledTerm | PooledStatistic], words: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = [field.alias or name for name, field in kind.model_fields.items()]
+    table = pd.DataFrame([each.model_dump() for each in rows], columns=names)
+    table = table.astype({name: float for name in names if name not in words})
+    # JSON has no infinity, so an infinite df travels as null.
+    table.loc[table["df"].isna() & table[["se", "p"]].notna().any(axis=1), "df"] = float("inf")
+    return table
