@@ -1,5 +1,6 @@
 """The `hermes-mi` program: it finds the commands, and turns each way of ending into an exit status."""
 
+import io
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from hermes_console import commands
 from hermes_stats import __version__
 from hermes_stats.errors import HermesError
 
-BAD_INPUT = 2
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def build_app() -> typer.Typer:
@@ -47,8 +48,24 @@ def _program_options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Typer itself ends quietly on a closed pipe, and with status 2 on a bad flag."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the answer
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="hermes-mi")
     except HermesError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        _fail(str(error), BAD_INPUT)
+    except MemoryError:
+        _fail("There is not enough memory. Use fewer --workers, or leave out columns that you do not need.", FAILED)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}.", FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _fail(message: str, status: int) -> None:
+    from hermes_stats.reporting.text import printable
+
+    print("Error:", printable(message, keep="\n"), file=sys.stderr)
+    sys.exit(status)
