@@ -1,6 +1,7 @@
 """The cycle of an analysis: check, analyse each completed dataset, pool, conclude."""
 
 from collections.abc import Iterator
+from os import cpu_count
 
 from hermes_stats.analysing.analyses import ANALYSES, check_keys
 from hermes_stats.analysing.design import frame_of
@@ -25,14 +26,14 @@ from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import in_parallel, one_blas_thread
 
 _WORTH_THREADS = 50_000  # cells; on fewer, threads only wait for each other
+_CELLS_AT_ONCE = 45_000_000  # about 1 GiB, with the copies that a fit makes
 
 
 def analyse(imputation: Imputation, request: AnalysisRequest, workers: int | None = None) -> PooledResult:
     with one_blas_thread():
         request = check(request, imputation.dataset)
         variables = variables_of(request, imputation.dataset)
-        if request.package == "builtin" and imputation.dataset.rows * len(variables) < _WORTH_THREADS:
-            workers = 1
+        workers = _workers(workers, request, cells=imputation.dataset.rows * len(variables))
 
         def one(index: int) -> PackageResult:
             try:
@@ -94,13 +95,19 @@ def conclude(
         notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
         twin = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
-        if request.against is not None and request.package in (None, "builtin"):
+        if request.against is not None:
             tests = (tests or {}) | dict(_d3(request, imputation, workers, notices))
     plan = imputation.plan
     stated = {key: getattr(request, key) for key in ("analysis", "model", "family", "against", "where", "package")}
     found = {"seed": plan and plan.seed, "iterations": plan and plan.iterations, "convergence": convergence(imputation)}
     concluded = pooled.model_copy(update={**stated, **found, "tests": tests, "notices": distinct(notices)})
     return beside_complete_cases(concluded, twin)
+
+
+def _workers(asked: int | None, request: AnalysisRequest, cells: int) -> int:
+    if request.package == "builtin" and cells < _WORTH_THREADS:
+        return 1
+    return min(asked or cpu_count() or 1, max(_CELLS_AT_ONCE // max(cells, 1), 1))
 
 
 def _model(request: AnalysisRequest, dataset: Dataset) -> Model | None:
@@ -115,7 +122,7 @@ def _complete_case(request: AnalysisRequest, dataset: Dataset, notices: list[Not
         raise
     except InputError as error:
         rows = frame_of(request, dataset).problem().rows if request.model else 0
-        message = f"There is no complete-case answer, as only {rows} rows are complete. {error}"
+        message = f"There is no complete-case answer from the {rows} complete rows. {error}"
         notices.append(Notice(code="no_complete_case", message=message))
         return CompleteCase(rows=rows)
     notices += [
@@ -137,8 +144,11 @@ def _d3(
     def problem_of(index: int) -> Problem:
         return frame_of(request, imputation.completed(index, variables)).problem()
 
-    reason = "a likelihood ratio takes no account of robust errors"
-    if not request.robust and request.cluster is None:
+    if request.package not in (None, "builtin"):
+        reason = "only the built-in package can go over the data again"
+    elif request.robust or request.cluster is not None:
+        reason = "a likelihood ratio takes no account of robust errors"
+    else:
         frame = frame_of(request, imputation.completed(1, variables))
         tested = tested_terms(frame.model, frame.rebound(request.against or ""))
         if test := likelihood_ratio_test(problem_of, imputation.m, tested, workers):

@@ -1,5 +1,6 @@
 """From a request and a dataset to the arrays of a regression."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from hermes_stats.errors import InputError
 from hermes_stats.language.evaluate import bind_expression
 from hermes_stats.language.model import Model, bind_model
 from hermes_stats.language.operands import Operand, Values
-from hermes_stats.language.syntax import Name
+from hermes_stats.language.syntax import Name, names
 from hermes_stats.notices import Notice
 from hermes_stats.tables.dataset import Dataset
 
@@ -44,8 +45,19 @@ def frame_of(request: AnalysisRequest, dataset: Dataset) -> Frame:
     if not usable.all():
         values = _subset(values, model.variables, usable)
         if any(each.levels is not None for each in model.predictors.values()):
-            model = bind_model(model.text, dataset, model.family, seen=values)
+            whole, model = model, bind_model(model.text, dataset, model.family, seen=values)
+            rows.notices.update(dict.fromkeys(_moved_references(whole, model)))
     return Frame(model, dataset, values, clusters, (*model.notices, *rows.notices))
+
+
+def _moved_references(whole: Model, part: Model) -> Iterator[Notice]:
+    for expression, predictor in part.predictors.items():
+        if predictor.reference != (usual := whole.predictors[expression].reference):
+            message = (
+                f"The reference of {predictor.label} is {predictor.reference!r}, because {usual!r} occurs in none of "
+                "the rows analysed."
+            )
+            yield Notice(code="reference_level", variable=names(expression)[0], message=message)
 
 
 def operands_of(model: Model, dataset: Dataset) -> list[Operand]:

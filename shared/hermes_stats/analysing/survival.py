@@ -34,7 +34,8 @@ def check_survival(request: AnalysisRequest, dataset: Dataset, model: Model) -> 
         if request.analysis == "life_table" and request.times[0] <= 0:
             raise InputError("The first row of a life table starts at 0, so its `times` must be above 0.")
         return request
-    steps = np.unique(times[(events == 1) & ~np.isnan(times)])
+    known = ~np.isnan(times)
+    steps = np.unique(merged_times(times[known])[events[known] == 1])
     if request.analysis == "life_table" or not 0 < len(steps) <= _MOST_STEPS:
         steps = _round_times(float(np.nanmax(times)), 10 if request.analysis == "life_table" else 20)
     return request.model_copy(update={"times": steps.tolist()})

@@ -12,7 +12,7 @@ from hermes_stats.language.evaluate import bind_expression
 from hermes_stats.language.operands import Operand, Values, number_label
 from hermes_stats.language.syntax import Call, Expression, names
 from hermes_stats.language.terms import Term
-from hermes_stats.limits import enforce
+from hermes_stats.limits import enforce, limit
 from hermes_stats.tables.dataset import Dataset
 
 
@@ -98,6 +98,7 @@ def design_columns(
 ) -> tuple[DesignColumn, ...]:
     columns: list[DesignColumn] = []
     earlier: list[frozenset[Expression]] = []
+    most = limit("terms")
     spanned = intercept  # without an intercept, the first category keeps all its levels and stands in for it
     for term in terms:
         sides, whole = [], frozenset(term)
@@ -110,7 +111,8 @@ def design_columns(
                 spanned = True
             sides.append(predictor.factors(contrasts=contrasts))
         earlier.append(whole)
-        enforce("terms", len(columns) + prod(map(len, sides)), "The number of coefficients in the model")
+        if (count := len(columns) + prod(map(len, sides))) > most:
+            enforce("terms", count, "The number of coefficients in the model")
         label, used = ":".join(predictors[each].label for each in term), names(*term)
         for backwards in product(*reversed(sides)):
             factors = backwards[::-1]

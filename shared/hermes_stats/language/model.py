@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from hermes_stats.language.operands import Evaluator, Values, as_number, variabl
 from hermes_stats.language.outcome import bind_outcome
 from hermes_stats.language.parser import parse_formula
 from hermes_stats.language.syntax import Expression, Name, names
-from hermes_stats.language.terms import expand
+from hermes_stats.language.terms import Expansion, expand, has_dot
+from hermes_stats.limits import limit
 from hermes_stats.notices import Notice
 from hermes_stats.planning.spec import Family
 from hermes_stats.tables.dataset import Column, Dataset
@@ -51,7 +53,8 @@ def bind_model(text: str, dataset: Dataset, family: Family | None = None, *, see
     formula = parse_formula(text)
     outcome = bind_outcome(formula.outcome, dataset, family)
     notices = list(outcome.notices)
-    found = expand(formula.terms, lambda: _others(dataset, names(formula.outcome), notices))
+    others = _others(dataset, names(formula.outcome), notices) if has_dot(formula.terms) else ()
+    found = _expansion(text, others, limit("terms"))
     used = dict.fromkeys(each for term in found.terms for each in term)
     for expression in found.mentioned:
         if expression not in used:
@@ -75,14 +78,20 @@ def bind_model(text: str, dataset: Dataset, family: Family | None = None, *, see
         columns=columns,
         predictors=predictors,
         mentioned=tuple(dict.fromkeys([*variables, *names(*found.mentioned)])),
-        notices=(*dict.fromkeys(notices), *_single_levels(predictors)),
+        notices=(*notices, *_single_levels(predictors)),
         _response=outcome.evaluators,
         _offsets=tuple(as_number(bind_expression(each, dataset)) for each in found.offsets),
     )
 
 
-def _others(dataset: Dataset, outcome: tuple[str, ...], notices: list[Notice]) -> list[Expression]:
-    others: list[Expression] = []
+@lru_cache(maxsize=64)
+def _expansion(text: str, others: tuple[str, ...], most_terms: int) -> Expansion:
+    """A formula is bound afresh to every completed dataset, and its terms are the same each time."""
+    return expand(parse_formula(text).terms, [Name(each) for each in others], most_terms)
+
+
+def _others(dataset: Dataset, outcome: tuple[str, ...], notices: list[Notice]) -> tuple[str, ...]:
+    others = []
     for column in dataset:
         if column.name in outcome:
             continue
@@ -90,8 +99,8 @@ def _others(dataset: Dataset, outcome: tuple[str, ...], notices: list[Notice]) -
             message = f"The dot in the formula leaves out {column.name!r}, which {reason}."
             notices.append(Notice(code="left_out_of_dot", variable=column.name, message=message))
         else:
-            others.append(Name(column.name))
-    return others
+            others.append(column.name)
+    return tuple(others)
 
 
 def unfit_for_dot(column: Column) -> str | None:

@@ -29,6 +29,8 @@ class Operand:
     column: Floats | None = None  # a plain variable's values
 
     def evaluate(self, values: Values) -> Floats:
+        if isinstance(self.expression, Name):
+            return self.run(values)
         with np.errstate(all="ignore"):
             return self.run(values)
 

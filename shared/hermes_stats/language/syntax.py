@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from hermes_stats.errors import InputError
 
@@ -16,7 +17,7 @@ class Place:
     start: int
     end: int
 
-    @property
+    @cached_property
     def label(self) -> str:
         """As typed, without spaces or backticks around names."""
 
@@ -128,6 +129,8 @@ def names(*expressions: Expression) -> tuple[str, ...]:
     """The variables used, each once, in order of appearance."""
     found: dict[str, None] = {}
     for expression in expressions:
-        inner = (expression.name,) if isinstance(expression, Name) else names(*children(expression))
-        found.update(dict.fromkeys(inner))
+        if isinstance(expression, Name):
+            found[expression.name] = None
+        else:
+            found.update(dict.fromkeys(names(*children(expression))))
     return tuple(found)

@@ -1,10 +1,10 @@
 """R's algebra of terms: the right side of a formula as a list of terms."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from hermes_stats.language.syntax import Call, Dot, Expression, Number, Terms
-from hermes_stats.limits import enforce, limit
+from hermes_stats.limits import enforce
 
 Term = tuple[Expression, ...]
 # By their sets of factors, since a:b and b:a are the same term. The first spelling stands.
@@ -19,18 +19,22 @@ class Expansion:
     mentioned: list[Expression] = field(default_factory=list)  # also what was taken out again
 
 
-def expand(side: Terms | Dot | Expression, others: Callable[[], Sequence[Expression]]) -> Expansion:
-    """Main effects come first, then pairs, and so on. `others` gives what a dot stands for."""
-    expander = _Expander(others)
+def expand(side: Terms | Dot | Expression, others: Sequence[Expression], most_terms: int) -> Expansion:
+    """Main effects come first, then pairs, and so on. `others` are what a dot stands for."""
+    expander = _Expander(others, most_terms)
     expander.found.terms = sorted(expander.expand(side, adding=True).values(), key=len)
     return expander.found
 
 
+def has_dot(side: Terms | Dot | Expression) -> bool:
+    return any(has_dot(part) for _, part in side.parts) if isinstance(side, Terms) else isinstance(side, Dot)
+
+
 class _Expander:
-    def __init__(self, others: Callable[[], Sequence[Expression]]) -> None:
+    def __init__(self, others: Sequence[Expression], most_terms: int) -> None:
         self.found = Expansion()
         self._others = others
-        self._most = limit("terms")
+        self._most = most_terms
         self._work = 0
 
     def expand(self, node: Terms | Dot | Expression, adding: bool | None) -> _TermSet:
@@ -39,7 +43,7 @@ class _Expander:
             case Terms():
                 return self._combine(node, adding)
             case Dot():
-                return self._checked({frozenset([each]): (each,) for each in self._others()})
+                return self._checked({frozenset([each]): (each,) for each in self._others})
             case Number(value):
                 if value not in (0, 1) or adding is None:
                     raise node.error("A number is not a term. Put arithmetic inside I(), as in I(2 * x).")

@@ -33,7 +33,7 @@ def pool(
     contrasts: Sequence[str] = (),
 ) -> PooledResult:
     """Without `df_complete`, the smallest that the results state is used, or else an infinite one."""
-    read = [with_contrasts(_read(each, index), contrasts) for index, each in enumerate(results, 1)]
+    read = [_read(each, index) for index, each in enumerate(results, 1)]
     if len(read) < 2:
         raise InputError(
             f"Pooling needs at least 2 imputations, and has {len(read)}: one alone cannot show how uncertain the "
@@ -42,8 +42,12 @@ def pool(
     enforce("m", len(read), "The number of results")
     if df_complete is not None and not (isinstance(df_complete, int | float | np.number) and df_complete > 0):
         raise InputError(f"df_complete is {df_complete!r}. Give a number above 0, or leave it out for a large sample.")
-    pooled = combine(read, df_complete)
-    return pooled.model_copy(update={"notices": [*pooled.notices, *comments_on(pooled)]})
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            pooled = combine([with_contrasts(each, contrasts) for each in read], df_complete)
+        return pooled.model_copy(update={"notices": [*pooled.notices, *comments_on(pooled)]})
+    except (ArithmeticError, ValidationError):
+        raise InputError("Some figures are too large or too small to pool. Give the variables other units.") from None
 
 
 def combine(results: Sequence[PackageResult], df_complete: float | None = None) -> PooledResult:
@@ -88,11 +92,8 @@ def _aligned(results: Sequence[PackageResult]) -> tuple[Floats, Floats, Floats |
         estimates.append(np.array(result.estimates)[order])
         if result.covariance:
             covariances.append(np.array(result.covariance)[order][:, order])
-        with np.errstate(over="ignore"):
-            variances.append(covariances[-1].diagonal() if result.covariance else np.square(result.se or [])[order])
+        variances.append(covariances[-1].diagonal() if result.covariance else np.square(result.se or [])[order])
     own, spread = np.array(estimates), np.array(variances)
-    if terms and max(np.abs(own).max(), math.sqrt(spread.max())) > 1e150:
-        raise InputError("An estimate or its standard error is too large to pool. Give the variables other units.")
     return own, spread, np.array(covariances) if len(covariances) == len(results) else None
 
 

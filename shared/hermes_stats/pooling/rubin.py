@@ -54,14 +54,14 @@ def barnard_rubin_df(m: int, share: float, df_complete: float) -> float:
 def wald(estimate: float, se: float, df: float) -> Figures:
     margin = critical_value(df) * se
     p = two_sided_p(estimate / se, df) if se else None
-    return {"estimate": estimate, "se": se, "df": finite(df), "p": p} | {
-        "low": estimate - margin,
-        "high": estimate + margin,
-    }
+    low, high = estimate - margin, estimate + margin
+    return {"estimate": estimate, "se": se, "df": finite(df), "p": p, "low": low, "high": high}
 
 
 def critical_value(df: float) -> float:
     """For a 95% interval."""
+    if df < 0.013:
+        return 1e100  # beyond this the quantile is too large to compute with, and the interval says nothing anyway
     return float(ndtri(0.975) if df > 1e15 else stdtrit(df, 0.975))
 
 

@@ -101,6 +101,12 @@ def test_complete_cases_without_the_reference_level_are_not_compared(study, run)
     assert all(each.gain is None for each in result.terms)
 
 
+def test_a_filter_that_removes_the_reference_level_says_so(study, run):
+    result = run(study, "sbp ~ stage", where="stage != 'a'")
+    assert [each.term for each in result.terms] == ["Intercept", "stage[c]"]
+    assert "reference_level" in codes(result)
+
+
 def test_idle_rows_are_left_out_with_a_notice(study, run):
     dataset, idle = from_frame(study), (study.sex == "m").to_numpy()
     column = replace(dataset["bili"], values=np.where(idle, np.nan, study.bili), idle=np.flatnonzero(idle))

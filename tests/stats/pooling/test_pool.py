@@ -116,6 +116,11 @@ def test_pooling_ignores_order_and_units(estimates, df, unit):
     assert (scaled.p, scaled.fmi) == approx((term.p, term.fmi))
 
 
+def test_next_to_no_degrees_of_freedom():
+    term = pool(single([1, 2], se=1e-4), 10).terms[0]
+    assert term.df < 1e-6 and term.p > 0.999 and term.high > 1e50
+
+
 def test_comments():
     assert "much_missing_information" in codes(pool(single([-3, 0, 3])))
     assert "m_too_small" in codes(pool(single([1.7, 2.2, 2.7])))

@@ -1,6 +1,9 @@
 """The classes and scales of the pooling table."""
 
 import json
+import random
+from collections import Counter
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from scipy import special, stats
 
 from hermes_stats.errors import InputError
 from hermes_stats.pooling.pool import pool
+from hermes_stats.pooling.results import ScaleName, StatisticClass
 
 VALUES = [0.2, 0.3, 0.45]
 CHI_SQUARES = [3.1, 7.9, 5.2, 6.6]
@@ -93,6 +97,28 @@ def test_the_edge_of_a_scale():
 def test_a_statistic_that_an_imputation_lacks_has_no_value(kind):
     found, codes = pooled(lambda q: [row("auxiliary", 1, "n"), *[row(kind, q, df=1)] * (q > 0.2)])
     assert (found["q"].estimate, found["q"].p, codes) == (None, None, {"undefined"})
+
+
+@pytest.mark.filterwarnings("error")
+def test_extreme_figures_pool_or_get_a_clear_error():
+    rng, outcomes = random.Random(1), Counter()
+    numbers = [0, 1e-300, 1e-20, 0.3, 0.5, 1 - 1e-16, 1, 2, 1e20, 1e300]
+    for _ in range(1500):
+        kind, scale = rng.choice(get_args(StatisticClass)), rng.choice(get_args(ScaleName))
+        fixed = {key: rng.choice([None, *numbers[1:]]) for key in ("df", "df2")} | {"of": rng.choice([None, None, "x"])}
+        results = []
+        for _ in range(2):
+            value, se, low, high, estimate, error = (rng.choice(numbers) for _ in range(6))
+            posted = row(kind, value, scale=scale, se=rng.choice([se, None]), low=low, high=high, **fixed)
+            results.append({"terms": ["x"], "estimates": [estimate], "se": [error], "statistics": [posted]})
+        try:
+            result = pool(results, rng.choice([None, 0.5, 30]))
+        except InputError:
+            outcomes["refused"] += 1
+        else:
+            assert all(0 <= each.p <= 1 for each in (*result.terms, *result.statistics) if each.p is not None)
+            outcomes["pooled"] += 1
+    assert min(outcomes["refused"], outcomes["pooled"]) > 100
 
 
 @pytest.mark.parametrize(

@@ -66,8 +66,9 @@ def _independent(columns: Floats, tolerances: Floats) -> list[int]:
 def weighted_gram(design: Floats, weights: Floats) -> Floats:
     count, rows = design.shape
     roots, step = np.sqrt(weights), max(_BLOCK // max(count, 1), 512)
-    gram = np.zeros((count, count))
-    for start in range(0, rows, step):
+    block = design[:, :step] * roots[:step]
+    gram = block @ block.T
+    for start in range(step, rows, step):
         block = design[:, start : start + step] * roots[start : start + step]
         gram += block @ block.T
     return gram

@@ -12,9 +12,9 @@ from hermes_stats.arrays import Floats, Integers
 
 def merged_times(times: Floats) -> Floats:
     """Times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one time."""
-    distinct, which = np.unique(times, return_inverse=True)
+    distinct = np.unique(times)
     apart = np.diff(distinct, prepend=-np.inf) > 1.5e-8 * np.abs(distinct[len(distinct) // 2 :][:1]).sum()
-    return times if apart.all() else distinct[apart][np.cumsum(apart) - 1][which]
+    return times if apart.all() else distinct[apart][np.cumsum(apart) - 1][np.searchsorted(distinct, times)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,9 @@ class _Sums:
     risks: Floats  # by row
     expected: Floats  # by row: its expected number of events
     at_risk: Floats  # by event time: the sum of risk x design over the risk set
-    dying: Floats  # and over the events
-    first: tuple[Floats, Floats]  # by event time: the sums of (k/d)^0 and (k/d)^1 over the total risk
-    second: tuple[Floats, Floats, Floats]  # and of (k/d)^0, (k/d)^1 and (k/d)^2 over its square
+    dying: Floats  # and over the events; without ties it plays no part
+    first: Floats  # by event time: the sums of (k/d)^0 and (k/d)^1 over the total risk
+    second: Floats  # and of (k/d)^0, (k/d)^1 and (k/d)^2 over its square
 
 
 class Cox(Likelihood):
@@ -45,37 +45,37 @@ class Cox(Likelihood):
         self._firsts = np.flatnonzero(np.diff(event_times, prepend=np.inf))  # among the events
         self.times = event_times[self._firsts]
         ties = np.diff(self._firsts, append=len(self._events))
+        self._tied = len(ties) < len(self._events)
         self._time_of_event = np.repeat(np.arange(len(ties)), ties)
         self._fractions = (np.arange(len(self._events)) - self._firsts[self._time_of_event]) / np.repeat(ties, ties)
         self._mean_weights = np.repeat(self._by_time(self._weights[self._events]) / ties, ties)
+        self._powers = self._mean_weights * self._fractions ** np.arange(3)[:, None]
         ends = self._events[self._firsts] + ties
         self._starts: Integers = np.concatenate([[0], ends[:-1]])
         self._time_of_row = np.repeat(np.arange(len(ties)), ends - self._starts)  # the last at which it is at risk
-        self._tied = bool(ties.max() > 1)
 
     def arranged(self, by_row: Floats) -> Floats:
         return by_row.take(self._order, axis=-1)
 
     def _by_time(self, by_event: Floats) -> Floats:
-        return np.add.reduceat(by_event, self._firsts, axis=-1)
+        return np.add.reduceat(by_event, self._firsts, axis=-1) if self._tied else by_event
 
     def _sums(self, design: Floats, predictor: Floats) -> _Sums:
         events, time, fractions = self._events, self._time_of_event, self._fractions
         top = float(predictor.max())
         risks = self._weights * np.exp(predictor - top)
         totals = np.cumsum(np.add.reduceat(risks, self._starts))[time] - fractions * self._by_time(risks[events])[time]
-        steps = self._mean_weights / totals
-        squares = steps / totals
-        first = self._by_time(steps), self._by_time(steps * fractions)
+        steps = self._powers / totals
+        first, second = self._by_time(steps[:2]), self._by_time(steps / totals)
         hazards = np.cumsum(first[0][::-1])[::-1][self._time_of_row]
         hazards[events] -= first[1][time]
-        at_risk, dying = np.empty((2, len(design), len(self.times)))
+        at_risk, dying = np.zeros((2, len(design), len(self.times)))
         step = max(2**16 // len(risks), 1)  # a few terms at a time stay in the processor's cache
         for start in range(0, len(design), step):
             block = design[start : start + step] * risks
             np.cumsum(np.add.reduceat(block, self._starts, axis=1), axis=1, out=at_risk[start : start + step])
-            dying[start : start + step] = self._by_time(block.take(events, axis=1)) if self._tied else 0
-        second = self._by_time(squares), self._by_time(squares * fractions), self._by_time(squares * fractions**2)
+            if self._tied:
+                dying[start : start + step] = self._by_time(block.take(events, axis=1))
         value = self._weights[events] @ (predictor[events] - top) - self._mean_weights @ np.log(totals)
         return _Sums(float(value), top, risks, risks * hazards, at_risk, dying, first, second)
 
