@@ -48,7 +48,8 @@ class Blocks:
         self.numbers = range(self.layout.first, imputation.m + 1) if index is None else range(index, index + 1)
         self.keys = self._keys() if index is None else []
         self.names = names.legal_names(imputation.dataset.names, LABELLED.get(format, self.layout.rules), self.keys)
-        self.renderers = [Renderer(column) for column in imputation.dataset]
+        self.imputed = [name for name, values in imputation.chains[0].values.items() if len(values)]
+        self.renderers = [Renderer(column, column.name in self.imputed) for column in imputation.dataset]
 
     @property
     def header(self) -> list[str]:

@@ -85,9 +85,9 @@ def _from_cells(column: Column) -> Typed:
     if entry.type in (None, "binary", "categorical", "ordered") and (given := _given_levels(column, cells, observed)):
         return _category(column, cells, observed, given), []
 
-    kind, notices = (entry.type, []) if entry.type else inference.infer_type(name, cells, observed)
-    if kind == "binary" and inference.infer_type(name, cells, observed)[0] == "numeric":
-        kind = "numeric"
+    kind, notices = inference.infer_type(name, cells, observed)
+    if entry.type and entry.type != kind and (entry.type, kind) != ("binary", "numeric"):
+        kind, notices = entry.type, []
     if kind == "numeric":
         return _numeric(column, _numbers(name, cells, observed))
     if kind == "date":

@@ -19,7 +19,7 @@ from hermes_stats.tables.dictionary import entry_of
 from hermes_stats.tables.rendering import Renderer
 
 # Notices that quote cells stay out. Those that still matter are made again from the data.
-_QUOTING = ("stray_text", "ambiguous_date", "error_cells")
+QUOTING_NOTICES = ("stray_text", "ambiguous_date", "error_cells")
 
 
 class SavedVariable(Record):
@@ -55,7 +55,7 @@ def companion_path(path: Path) -> Path:
 
 def make_companion(blocks: Blocks, sha256: str) -> Companion:
     imputation, chains = blocks.imputation, []
-    first = imputation.chains[0].values if imputation.m else {}
+    first = imputation.chains[0].values
     unanimous = {name: np.ones(len(values), bool) for name, values in first.items()}
     for chain in imputation.chains:
         chains.append(SavedChain(traces=dict(chain.traces), notices=list(chain.notices)))
@@ -71,7 +71,7 @@ def make_companion(blocks: Blocks, sha256: str) -> Companion:
         separator={"csv": ",", "tsv": "\t"}.get(blocks.format),
         keys=len(blocks.keys),
         variables=variables,
-        notices=[notice for notice in imputation.dataset.notices if notice.code not in _QUOTING],
+        notices=[notice for notice in imputation.dataset.notices if notice.code not in QUOTING_NOTICES],
         chains=chains,
         plan=imputation.plan,
     )

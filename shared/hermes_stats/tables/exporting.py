@@ -108,8 +108,7 @@ def _notices(blocks: Blocks) -> list[Notice]:
 
 
 def _stata_command(blocks: Blocks, names: dict[str, str]) -> str:
-    chains = blocks.imputation.chains
-    imputed = [names[name] for name, values in (chains[0].values if chains else {}).items() if len(values)]
+    imputed = [legal for name, legal in names.items() if name in blocks.imputed]
     registered = f" imputed({' '.join(imputed)})" if imputed else ""
     lead = "Open the file in Stata" if blocks.format == "dta" else "Load the file in Stata, encode its text variables"
     return f"{lead}, then run: mi import flong, m({blocks.keys[0]}) id({blocks.keys[1]}){registered} clear"

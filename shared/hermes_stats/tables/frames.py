@@ -17,7 +17,7 @@ from hermes_stats.tables.columnar import column_from_arrow
 from hermes_stats.tables.columns import absent_rows, type_columns, untyped
 from hermes_stats.tables.dataset import Column, Dataset, Entry
 from hermes_stats.tables.levels import level_positions
-from hermes_stats.tables.rendering import natural, rendered
+from hermes_stats.tables.rendering import has_imputed_dates, natural, rendered
 
 
 def from_frame(df: pd.DataFrame) -> Dataset:
@@ -81,6 +81,8 @@ def _series(column: Column) -> "pd.Series[Any]":
 
 def _restored(column: Column, original: "pd.Series[Any]") -> Any:
     """The original with its missing cells replaced."""
+    if has_imputed_dates(column):
+        return _with_dates(column, original)
     if column.type in ("id", "text", "date") and not column.entry.missing:
         return original.copy()
     if column.source is None:
@@ -94,6 +96,18 @@ def _restored(column: Column, original: "pd.Series[Any]") -> Any:
     if (coded := blanks & original.notna().to_numpy()).any():
         restored = _nullable(restored).mask(coded)
     return restored
+
+
+def _with_dates(column: Column, original: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A date is only ever filled in by derivation."""
+    dates = _series(column).set_axis(original.index)
+    if original.isna().all():
+        return dates
+    if isinstance(original.dtype, pd.DatetimeTZDtype):
+        dates = dates.dt.tz_localize("UTC").dt.tz_convert(original.dtype.tz)
+    elif pd.api.types.infer_dtype(original) == "string":
+        dates = dates.astype("string")
+    return original.mask(absent_rows(column)[0], dates.astype(original.dtype).array)
 
 
 def _originals(column: Column, original: "pd.Series[Any]", values: Floats) -> Any:

@@ -16,7 +16,7 @@ from hermes_stats.notices import Notice
 from hermes_stats.tables import arrow
 from hermes_stats.tables.cells import Cells
 from hermes_stats.tables.columns import type_column
-from hermes_stats.tables.companion import Companion, SavedVariable, find_companion
+from hermes_stats.tables.companion import QUOTING_NOTICES, Companion, SavedVariable, find_companion
 from hermes_stats.tables.dataset import Column, Dataset, Entry
 from hermes_stats.tables.reading import ReadOptions, read_columns
 from hermes_stats.tables.stacking import Stack, find_keys, find_stack
@@ -73,8 +73,7 @@ def _own(columns: list[Column], companion: Companion) -> Imputation:
         if saved.imputed:
             imputed[saved.name] = values
         if variable.type == "text":
-            inferred = type_column(replace(variable, entry=variable.entry.model_copy(update={"type": None})))[1]
-            notices += [each for each in inferred if each.code in ("stray_text", "ambiguous_date")]
+            notices += [each for each in type_column(variable)[1] if each.code in QUOTING_NOTICES]
     chains = [
         Chain({name: values[place] for name, values in imputed.items()}, saved.traces, saved.notices)
         for place, saved in enumerate(companion.chains)
@@ -146,8 +145,6 @@ def _foreign_variable(column: Column, stack: Stack) -> tuple[Column, Floats, lis
     if stack.has_original:
         _check_observed(column.name, values, stack)
     variable = _original(stacked, stack, _gaps(values, stack))
-    if variable.type == "date":  # its imputed cells have no text to be written from
-        variable = replace(variable, source=None)
     return (
         variable,
         values[int(stack.has_original) :, variable.missing],

@@ -1,5 +1,7 @@
 """From a typed column, complete or not, back to the cells that a file or a DataFrame holds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
@@ -18,7 +20,9 @@ class Renderer:
     A missing cell is null, and an idle cell keeps its idle code where it had one.
     """
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: Column, imputed: bool) -> None:
+        if imputed and column.type == "date":  # a derived date has no cell to be written from
+            column = replace(column, source=None)
         self.column = column
         self.coded: Flags = np.zeros(len(column.values), bool)
         if column.source is not None and column.entry.idle:
@@ -34,7 +38,8 @@ class Renderer:
         if column.levels:
             return self._levels(values)
         if column.source is None:
-            return dates_of(values) if column.type == "date" else arrow.from_numpy(values, np.isnan(values))
+            numbers = arrow.from_numpy(values, np.isnan(values))
+            return dates_of(values).cast(pa.timestamp("ms")) if column.type == "date" else numbers
         if column.type in ("id", "text", "date"):
             return arrow.blank(arrow.decoded(column.source), np.isnan(values) & ~self.coded)
         return self._numbers(values)
@@ -63,7 +68,13 @@ class Renderer:
 
 
 def rendered(column: Column) -> Array:
-    return Renderer(column)(column.values)
+    return Renderer(column, has_imputed_dates(column))(column.values)
+
+
+def has_imputed_dates(column: Column) -> bool:
+    return column.type == "date" and (
+        column.source is None or not np.isnan(column.values[absent_rows(column)[0]]).all()
+    )
 
 
 def natural(column: Column, cells: Array) -> Array:

@@ -3,6 +3,7 @@
 import datetime
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ def read_workbook(path: Path, options: ReadOptions, exact: bool) -> tuple[list[C
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             grid, notices = _chosen_sheet(path, book, options.sheet)
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError) as error:
         raise InputError(
             f"It cannot be read as a workbook ({error}). Remove any password, and save it again."
         ) from None

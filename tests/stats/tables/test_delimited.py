@@ -6,6 +6,8 @@ import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hermes_stats.errors import InputError, LimitError
 from hermes_stats.tables.reading import ReadOptions, read_dataset
@@ -227,3 +229,31 @@ def test_bad_archives(tmp_path, content, message):
     (tmp_path / "upload").write_bytes(content)
     with pytest.raises(InputError, match=message):
         read_dataset(tmp_path / "upload")
+
+
+PIECES = [
+    *',,,;\t\n\n\r"  .-a1',
+    "0",
+    "007",
+    "1,5",
+    "1.234",
+    "NA",
+    "1e999",
+    "31/01/2024",
+    "yes",
+    "µ",
+    "٣",
+    "²",
+    "\ufeff",
+]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(PIECES), max_size=40).map("".join))
+def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text):
+    try:
+        dataset = read_text(tmp_path_factory.getbasetemp(), text)
+    except InputError as error:
+        assert "data.csv: " in str(error)
+    else:
+        assert {len(column.values) for column in dataset} == {dataset.rows} != {0}

@@ -273,3 +273,11 @@ def test_haven_reads_our_files(study, tmp_path, rscript):
         assert seen["nyha"] == [completed["nyha"].levels[int(code)] for code in completed["nyha"].values]
         assert seen["day"] == completed["admitted"].values.tolist()
         assert seen["label"] == ["Cigarettes a day"]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_derived_date_round_trips(tmp_path, format):
+    dataset = read_text(tmp_path, "day,x\n31/01/2024,1\n,2\n")
+    imputation = Imputation(dataset, [Chain({"day": np.array([day])}) for day in (19_000.0, 19_000.25)])
+    write_imputation(imputation, tmp_path / f"out.{format}")
+    assert_same_imputation(read_imputation(tmp_path / f"out.{format}"), imputation)

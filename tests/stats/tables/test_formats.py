@@ -33,8 +33,8 @@ def haven(rscript, tmp_path_factory):
     folder = tmp_path_factory.mktemp("haven")
     rscript(
         """library(haven); setwd(commandArgs(TRUE))
-        d <- data.frame(day = as.Date(c("1970-01-11", NA, "1969-12-31", "1970-01-01")), code = c("007", "008", "", "010"),
-                        at = as.POSIXct("1970-01-02 06:00", tz = "UTC"), x = c(0.1, NA, 1 / 3, 1e10))
+        d <- data.frame(day = as.Date(c(10, NA, -1, 0), origin = "1970-01-01"), x = c(0.1, NA, 1 / 3, 1e10),
+                        at = as.POSIXct("1970-01-02 06:00", tz = "UTC"), code = c("007", "008", "", "010"))
         attr(d$x, "label") <- "Dose in \\u00b5g"
         write_xpt(d, "d.xpt"); suppressWarnings(write_sas(d, "d.sas7bdat"))
         d$grade <- factor(c("low", "high", NA, "low"), c("low", "mid", "high"), ordered = TRUE)

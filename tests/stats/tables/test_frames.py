@@ -124,3 +124,9 @@ def test_a_frame_and_its_file_are_one_dataset():
 def test_what_is_no_table(data, message):
     with pytest.raises(InputError, match=message):
         from_frame(data)
+
+
+@pytest.mark.parametrize("dtype", ["string", "datetime64[ns]", "datetime64[us, UTC]"])
+def test_a_derived_date_is_filled_in(dtype):
+    frame = pd.DataFrame({"v": pd.Series(["1970-01-02", None], dtype=dtype)})
+    pd.testing.assert_series_equal(completed(frame, 4), pd.Series(["1970-01-02", "1970-01-05"], dtype=dtype, name="v"))

@@ -6,10 +6,12 @@ import pytest
 from hermes_stats.analysing.cycle import analyse
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
+from hermes_stats.imputing.run import impute
+from hermes_stats.planning.spec import load_spec
 from hermes_stats.tables.exporting import write_imputation
 from hermes_stats.tables.layouts import read_imputation
 from hermes_stats.tables.reading import ReadOptions, read_dataset
-from tests.stats.tables.samples import STUDY, codes, hot_deck
+from tests.stats.tables.samples import STUDY, assert_same_imputation, codes, hot_deck
 
 
 def read(folder, text, options=None):
@@ -97,3 +99,12 @@ def test_we_read_mices_imputations_and_pool_to_its_numbers(tmp_path, rscript):
     printed = rscript(make + POOL % model, tmp_path)
     for name in ("mice.csv", "short.csv", "spss.sav", "stata.dta"):
         assert_pools_like_r(read_imputation(tmp_path / name), model, printed)
+
+
+@pytest.mark.parametrize(("layout", "name"), [("mice", "out.csv"), ("sas", "out.xpt")])
+def test_saved_imputations_give_the_very_result_of_a_direct_run(tmp_path, layout, name):
+    imputation = impute(read_dataset(STUDY), load_spec(STUDY.with_suffix(".toml"), m=3, iterations=2, seed=1))
+    write_imputation(imputation, tmp_path / name, layout)
+    saved, request = read_imputation(tmp_path / name), AnalysisRequest(model="died ~ age + bmi + nyha + sbp * smoker")
+    assert_same_imputation(saved, imputation)
+    assert analyse(saved, request) == analyse(imputation, request)
