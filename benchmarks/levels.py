@@ -51,7 +51,7 @@ class Setting(NamedTuple):
     m: int
 
 
-SETTINGS = [Setting("linear", 100, 5), Setting("linear", 300, 20), Setting("logistic", 300, 10)]
+SETTINGS = [Setting("linear", 100, 5), Setting("logistic", 200, 10)]
 
 
 def imputations(setting: Setting, repeats: int) -> Iterator[Imputation]:

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from os import cpu_count
 
+import numpy as np
+from pydantic import ValidationError
+
 from hermes_stats.analysing.analyses import ANALYSES, check_keys
 from hermes_stats.analysing.design import frame_of
 from hermes_stats.analysing.fitting.problem import Problem
@@ -22,6 +25,7 @@ from hermes_stats.planning.suitability import imputation_notices
 from hermes_stats.pooling.comments import beside_complete_cases
 from hermes_stats.pooling.pool import combine, pool
 from hermes_stats.pooling.results import CompleteCase, PackageResult, PooledResult, PooledTest
+from hermes_stats.records import problems_of
 from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import in_parallel, one_blas_thread
 
@@ -62,7 +66,7 @@ def check(request: AnalysisRequest, dataset: Dataset) -> AnalysisRequest:
         raise InputError(f"The data have no variable that suits the analysis {request.analysis}. Name `variables`.")
     request = request.model_copy(update={"variables": variables})
     # A run on no rows is quick, and meets every fault in a name, a type or a level.
-    analysis.run(request.model_copy(update={"package": "builtin", "where": "0 == 1"}), dataset)
+    _run(request.model_copy(update={"package": "builtin", "where": "0 == 1"}), dataset)
     return request
 
 
@@ -82,8 +86,19 @@ def analyse_completed(request: AnalysisRequest, dataset: Dataset) -> PackageResu
     """A checked request on one completed dataset, by the package that it names."""
     if request.where is not None and not rows_of(request, dataset).picked.any():
         raise InputError(f"No row meets the condition {request.where!r}. Widen it.")
-    with one_blas_thread():
-        return ANALYSES[request.analysis].run(request, dataset)
+    return _run(request, dataset)
+
+
+def _run(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
+    try:
+        with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+            return ANALYSES[request.analysis].run(request, dataset)
+    except (ValidationError, OverflowError) as error:
+        cause = problems_of(error)[0] if isinstance(error, ValidationError) else "A figure overflows"
+        raise InputError(
+            f"The analysis has no valid result ({cause}). Give very large or very small variables other units, "
+            "and name each variable once."
+        ) from None
 
 
 def conclude(

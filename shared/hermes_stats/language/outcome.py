@@ -33,8 +33,9 @@ def bind_outcome(expression: Expression, dataset: Dataset, family: Family | None
         return _survival(expression, dataset, family)
     if family == "cox":
         raise expression.error("A Cox model needs a time and an event, as in Surv(time, event) ~ x.")
-    if isinstance(expression, Call) and expression.function in ("factor", "as.factor") and family is None:
-        return bind_outcome(expression.arguments[0], dataset, "logistic")
+    match expression:
+        case Call("factor" | "as.factor", (inner,)):
+            return bind_outcome(inner, dataset, family or "logistic")
     operand, held = _bound(expression, dataset)
     two = _has_two_values(held)
     family = family or ("logistic" if two else "linear")

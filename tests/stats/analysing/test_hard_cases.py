@@ -32,6 +32,18 @@ def test_a_level_without_events_is_flagged_and_spares_other_terms(study, run, mo
     assert [(t.estimate, t.se) for t in result.terms[:-1]] == [approx((t.estimate, t.se), 1e-5) for t in without.terms]
 
 
+@pytest.mark.parametrize("code", [9999, 999_999, 9_999_999])
+def test_a_far_outlier_is_not_separation(study, run, code):
+    outlier = study.index == study.ill.idxmax()
+    result = run(study.assign(age=study.age.mask(outlier, code)), "ill ~ age")
+    assert "separation" not in codes(result)
+    assert result.terms[1].estimate == approx(run(study[~outlier], "ill ~ age").terms[1].estimate)
+
+
+def test_an_outcome_may_be_written_as_a_factor(study, run):
+    assert run(study, "factor(ill) ~ age").terms == run(study, "ill ~ age").terms
+
+
 def test_complete_separation_is_flagged(study, run):
     result = run(study, "I(age > 60) ~ age + bili", against="I(age > 60) ~ bili")
     assert {"separation", "no_likelihood_ratio"} <= codes(result)
@@ -67,6 +79,9 @@ def test_an_aliased_term_is_left_out_with_a_notice(study, run):
         ({"model": "sbp ~ age", "cluster": "sex", "where": "sex == 'f'"}, "one cluster"),
         ({"model": "sbp ~ age", "package": "sas"}, "package"),
         ({"modle": "sbp ~ age"}, "Did you mean 'model'"),
+        ({"model": "ill ~ I(age * 1e-160)"}, "other units"),
+        ({"analysis": "descriptives", "variables": ["age * 1e200"]}, "other units"),
+        ({"analysis": "descriptives", "variables": ["age", "`age`"]}, "each variable once"),
         ({}, "needs `model`"),
         ({"analysis": "descriptives", "variables": ["aeg"]}, "Did you mean 'age'"),
         ({"analysis": "descriptives", "by": "exact"}, "too many"),

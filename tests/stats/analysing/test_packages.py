@@ -1,12 +1,16 @@
 """Real R and real PSPP against the built-in package."""
 
 import shutil
+import subprocess
+from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from hermes_stats.analysing.cycle import analyse
-from hermes_stats.analysing.packages.running import PackageError, run_program
+from hermes_stats.analysing.fitting.problem import Fit
+from hermes_stats.analysing.packages.running import PackageError, adopted, run_program
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
 
@@ -46,6 +50,7 @@ def test_packages_agree_on_the_same_imputations(gappy, hot_deck, package, option
     imputation = hot_deck(gappy, m=2)
     ours, theirs = (analyse(imputation, AnalysisRequest(**options, package=each)) for each in ("builtin", package))
     assert theirs.package == package
+    assert "packages_disagree" not in {each.code for each in theirs.notices}
     assert figures(theirs) == approx(figures(ours), rel=1e-5, abs=0)
     if "against" in options:
         assert theirs.tests["D1"].p == approx(ours.tests["D1"].p, rel=1e-5)
@@ -54,9 +59,6 @@ def test_packages_agree_on_the_same_imputations(gappy, hot_deck, package, option
 
 @pytest.mark.parametrize("package", ["r", "pspp"], indirect=True)
 def test_names_and_levels_never_reach_the_package(study, hot_deck, package, monkeypatch):
-    import subprocess
-    from pathlib import Path
-
     seen, real = [], subprocess.run
 
     def watched(command, cwd, **options):
@@ -87,6 +89,12 @@ def test_a_package_is_stopped_at_the_time_limit(rscript, monkeypatch):
     monkeypatch.setenv("HERMES_PACKAGE_SECONDS", "0.3")
     with pytest.raises(PackageError, match=r"stopped after 0\.3 s"):
         run_program("R", ["Rscript", "a.R"], {"a.R": b"Sys.sleep(60)"}, debian="r-base-core")
+
+
+def test_a_package_that_disagrees_gets_a_notice():
+    builtin = Fit(("x",), np.array([1.0]), np.array([[0.25]]), log_likelihood=0, df=10)
+    fitted = adopted("R", builtin, np.array([1.1]), builtin.covariance)
+    assert (fitted.estimates[0], fitted.notices[0].code) == (1.1, "packages_disagree")
 
 
 def test_pspp_refuses_what_it_cannot_fit(study, run):

@@ -1,6 +1,5 @@
 """The classes and scales of the pooling table."""
 
-import json
 import random
 from collections import Counter
 from typing import get_args
@@ -62,10 +61,8 @@ def test_the_classes_that_belong_to_an_estimate(given):
     assert (found["spread"].se or found["spread"].low) == approx(whole.se if given == "standard_error" else whole.low)
 
 
-def test_chi_squares_p_values_and_fs_pool_as_mitml_does(rscript):
-    test = f"mitml:::.D2(c{tuple(CHI_SQUARES)}, 3)[c('F', 'v', 'r')]"
-    code = f"cat(jsonlite::toJSON({test}, digits = NA, auto_unbox = TRUE))"
-    expected = list(json.loads(rscript(code)).values())
+def test_chi_squares_p_values_and_fs_pool_as_mitml_does():
+    expected = [1.175054056937, 31.856210468306, 0.255108088927]  # mitml:::.D2(c(3.1, 7.9, 5.2, 6.6), 3)
 
     def rows(d):
         p = stats.chi2.sf(d, 3)

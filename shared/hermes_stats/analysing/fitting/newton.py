@@ -24,7 +24,7 @@ def maximise(likelihood: Likelihood, design: Floats, start: Floats) -> Maximum:
     tolerance = 1e-12 * max(1.0, design.shape[1] / 100)
     coefficients, step = start, np.zeros_like(start)
     reached: Maximum | None = None
-    decrement = np.inf
+    decrement, drifting = np.inf, 0
     for _ in range(_MOST_EVALUATIONS):
         trial = coefficients + step
         value, gradient, information = likelihood.derivatives(design, trial @ design + likelihood.offset)
@@ -40,9 +40,10 @@ def maximise(likelihood: Likelihood, design: Floats, start: Floats) -> Maximum:
             continue
         coefficients, step = trial, solve(root, gradient)
         reached, decrement = Maximum(coefficients, root, value, at_infinity=False), float(gradient @ step)
-        if decrement < 100 * tolerance and _still_moving(step, design):
+        drifting = drifting + 1 if decrement < 100 * tolerance and _still_moving(step, design) else 0
+        if drifting == 3:  # once or twice may be a far outlier, whose predictor is the last to settle
             return Maximum(coefficients, root, value, at_infinity=True)
-        if decrement < tolerance:
+        if decrement < tolerance and not drifting:
             return Maximum(coefficients + step, root, value, at_infinity=False)
     raise FitError(
         "The fit did not converge. Most often a term predicts the outcome perfectly, or holds an extreme value such "

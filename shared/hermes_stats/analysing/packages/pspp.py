@@ -3,13 +3,12 @@
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from hermes_stats.analysing.fitting.fit import fit
 from hermes_stats.analysing.fitting.problem import Fit, Problem
-from hermes_stats.analysing.packages.running import failure, run_program
+from hermes_stats.analysing.packages.running import adopted, failure, run_program
 from hermes_stats.analysing.summaries import Moments, moments
 from hermes_stats.arrays import Floats
 from hermes_stats.errors import InputError
@@ -39,7 +38,7 @@ def fit_in_pspp(problem: Problem) -> Fit:
     )
     ours = np.sqrt(checked.covariance.diagonal())
     ratios = np.divide(se, ours, out=np.ones_like(se), where=ours > 0)
-    return replace(checked, estimates=estimates, covariance=checked.covariance * np.outer(ratios, ratios))
+    return adopted("PSPP", checked, estimates, checked.covariance * np.outer(ratios, ratios))
 
 
 def moments_in_pspp(samples: Sequence[Floats]) -> list[Moments]:

@@ -1,13 +1,10 @@
 """R's lm, glm and coxph. The script never changes, and gets only numbers."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hermes_stats.analysing.fitting.fit import fit
 from hermes_stats.analysing.fitting.problem import Fit, Problem
-from hermes_stats.analysing.packages.running import failure, run_program
-from hermes_stats.notices import Notice
+from hermes_stats.analysing.packages.running import adopted, failure, run_program
 
 SCRIPT = """
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -56,9 +53,5 @@ def fit_in_r(problem: Problem) -> Fit:
         raise failure("R", output) from None
     if not np.isfinite(numbers).all() or not (covariance.diagonal() >= 0).all():
         raise failure("R", output)
-    warnings = [
-        Notice(code="package_warning", message=f"R warns: {rest.strip()}")
-        for word, _, rest in lines
-        if word == "warning"
-    ]
-    return replace(checked, estimates=estimates[0], covariance=covariance, notices=(*checked.notices, *warnings))
+    warnings = [rest.strip() for word, _, rest in lines if word == "warning"]
+    return adopted("R", checked, estimates[0], covariance, warnings)

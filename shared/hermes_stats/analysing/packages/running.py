@@ -1,13 +1,19 @@
-"""Running an outside program on files in a private folder, within a time limit."""
+"""Running an outside program on files in a private folder, within a time limit, and taking up its answer."""
 
 import os
 import shutil
 import subprocess
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
+from hermes_stats.analysing.fitting.problem import Fit
+from hermes_stats.arrays import Floats
 from hermes_stats.errors import HermesError, InputError
+from hermes_stats.notices import Notice
 
 DEFAULT_SECONDS = 600.0
 _INHERITED = ("PATH", "HOME", "SYSTEMROOT", "LD_LIBRARY_PATH", "R_HOME", "R_LIBS", "R_LIBS_USER", "R_LIBS_SITE")
@@ -50,6 +56,16 @@ def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], 
     if done.returncode:
         raise failure(title, done.stderr.strip() or done.stdout or f"(nothing; exit status {done.returncode})")
     return done.stdout
+
+
+def adopted(title: str, builtin: Fit, estimates: Floats, covariance: Floats, warnings: Sequence[str] = ()) -> Fit:
+    """The package's figures in place of the built-in ones, with a notice if they differ by more than rounding."""
+    notices = [Notice(code="package_warning", message=f"{title} warns: {each}") for each in warnings]
+    ours, theirs = np.sqrt(builtin.covariance.diagonal()), np.sqrt(covariance.diagonal())
+    if not builtin.separated and (np.abs([estimates - builtin.estimates, theirs - ours]) > ours / 100).any():
+        message = f"{title} and the built-in package disagree. Most often terms are nearly collinear: centre them."
+        notices.append(Notice(code="packages_disagree", message=message))
+    return replace(builtin, estimates=estimates, covariance=covariance, notices=(*builtin.notices, *notices))
 
 
 def failure(title: str, output: str) -> PackageError:
