@@ -1,4 +1,4 @@
-"""Whether chains agree: the rank-normalised split R-hat (Vehtari and others, 2021) of their traces."""
+"""Whether chains agree: the rank-normalised split R-hat of their traces."""
 
 from collections.abc import Mapping, Sequence
 

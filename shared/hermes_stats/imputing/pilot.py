@@ -9,7 +9,9 @@ from hermes_stats.imputing.schedule import Schedule
 from hermes_stats.threads import in_parallel
 
 CHAINS = 4
-BOUND = 1.2
+# Only a chain's last draw is used, so it has to forget its start, not to explore. With an autocorrelation of 0.7 this
+# bound is met after some 25 iterations, when a ten-thousandth of the start is left.
+BOUND = 1.3
 _LADDER = (10, 15, 20, 30, 40, 60, 80, 100)
 
 

@@ -35,7 +35,8 @@ def draw_regression(
     squares, freedom = kernels.ridge_regression(
         moments, prior_precision(state, columns, cases, prior_sd), estimate, normals
     )
-    sd = sqrt(max(squares, _LEAST_VARIANCE * cases) / rng.chisquare(max(freedom, 2)))
+    # Two more degrees of freedom make the drawn variance unbiased, which matters in small samples.
+    sd = sqrt(max(squares, _LEAST_VARIANCE * cases) / rng.chisquare(max(freedom, 1) + 2))
     if not isfinite(sd):
         raise np.linalg.LinAlgError("The regression has no finite solution.")
     return Regression(estimate, estimate + sd * normals, sd)

@@ -49,7 +49,7 @@ def impute(
 
 
 def required_m(imputation: Imputation) -> int:
-    """Enough chains that the standard errors would vary by about 5% on a rerun (von Hippel, 2020), up to the cap."""
+    """Enough chains that the standard errors would vary by about 5% on a rerun (von Hippel's rule), up to the cap."""
     plan = imputation.plan
     if not plan or plan.spec.m != "auto" or not plan.spec.model or imputation.m < plan.m:
         return max(imputation.m, plan.m if plan else 0)

@@ -11,8 +11,8 @@ from hermes_stats.notices import Notice, distinct
 from hermes_stats.planning.plan import Plan, most_automatic_m
 from hermes_stats.planning.rules import Rules
 
-# Laxer than the pilot's bound: short chains that have forgotten their start still show an R-hat of 1.3.
-_ALARMING_RHAT = 1.5
+# Laxer than the pilot's bound: short chains that have forgotten their start can still show an R-hat of 1.5.
+_ALARMING_RHAT = 1.7
 
 
 def imputation_notices(imputation: Imputation, model: Model | None = None) -> list[Notice]:

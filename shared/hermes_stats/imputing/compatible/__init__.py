@@ -1,4 +1,4 @@
-"""Imputation that is compatible with the analysis model (Bartlett and others, 2015).
+"""Imputation that is compatible with the analysis model (Bartlett's SMC-FCS).
 
 A covariate is drawn from f(x | other covariates) f(outcome | covariates) f(auxiliary | covariates, outcome), with all
 three models drawn afresh on the completed data.

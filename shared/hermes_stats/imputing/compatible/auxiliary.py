@@ -54,8 +54,16 @@ def _normal_factor(visit: Visit, given: Integers, changing: Integers, auxiliary:
     columns, pulls = np.append(given, auxiliary), own @ np.vstack([-slopes[: len(given)], root]).T
     # Measured from the row's best point, the quadratic keeps its digits even when it is very steep.
     towards_best = solve(cholesky(own @ own.T + 1e-9 * np.trace(own @ own.T) * np.eye(len(own))), pulls)
+    # Heavy tails make a far-out value cheap, and it would be drawn just to explain an odd auxiliary value. So evidence
+    # that is too weak to pin the variable down says no more for any value than it says at three standard deviations.
+    itself = [*state.features.own[visit.step.name], *state.features.working[visit.step.name]]
+    is_own = np.array([j in itself for j in changing.tolist()])
+    is_weak = visit.step.spec.errors == "mixture" and is_own @ curvature @ is_own < 1
+    reach = np.where(is_own, 3, np.inf).astype(np.float32)[:, None, None]
 
     def log_factor(recipients: Recipients, candidates: Floats) -> Floats:
+        if is_weak:
+            candidates = np.minimum(np.maximum(candidates, -reach), reach)
         best = (towards_best @ state.matrix(recipients.rows, columns)).astype(np.float32)
         away = (candidates - best[:, :, None]).reshape(len(candidates), -1)
         return -((curvature @ away) * away).sum(axis=0).reshape(candidates.shape[1:])
