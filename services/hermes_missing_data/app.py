@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 from starlette.datastructures import Headers
 from starlette.types import Scope
@@ -13,7 +13,7 @@ from starlette.types import Scope
 from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.jobs import leases, materials
 from hermes_missing_data.metrics import WorkCollector
-from hermes_missing_data.routing import RequireToken
+from hermes_missing_data.routing import RequireToken, require_whole_characters
 from hermes_missing_data.server import Server
 from hermes_protocol import tasks
 from hermes_protocol.discovery import modules_of
@@ -71,7 +71,7 @@ def front_door(server: Server, check_ready: Callable[[], object]) -> FastAPI:
     refusal = {"schema": Problem.model_json_schema()}
     refused: Any = {"4XX": {"description": "The request is refused.", "content": {"application/problem+json": refusal}}}
     for module in modules_of("hermes_missing_data.endpoints").values():
-        app.include_router(module.router, responses=refused)
+        app.include_router(module.router, responses=refused, dependencies=[Depends(require_whole_characters)])
 
     @app.get("/metrics", include_in_schema=False)
     def metrics(request: Request) -> Response:

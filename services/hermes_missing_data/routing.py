@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Query, Request, Response
 from fastapi.security import HTTPBearer
+from pydantic_core import from_json
 from sqlalchemy import GenerativeSelect
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
@@ -16,10 +17,12 @@ from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.call import Call
 from hermes_missing_data.server import Server
 from hermes_protocol.errors import Forbidden
+from hermes_stats.errors import InputError
 from hermes_stats.records import Record
 
 SIGN_IN = "/v1/sign-in"
 Statement = TypeVar("Statement", bound=GenerativeSelect)
+_SURROGATE = re.compile(rb"\\u[dD]|\xed|\x00")  # escaped, in UTF-8, or perhaps in UTF-16
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
 
 
@@ -36,6 +39,16 @@ class RequireToken:
             authorization = Headers(scope=scope).get("Authorization", "")
             scope["caller"] = await run_in_threadpool(authenticate, self._server.database, authorization)
         await self._app(scope, receive, send)
+
+
+async def require_whole_characters(request: Request) -> None:
+    """JSON can spell half of a surrogate pair, which no database, file or reply can hold."""
+    media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+    if media_type.endswith("json") and _SURROGATE.search(body := await request.body()):
+        try:
+            from_json(body)
+        except ValueError as error:
+            raise InputError(f"The body is not valid Unicode JSON: {error}.") from None
 
 
 async def _any_call(request: Request, _: Annotated[object, Depends(HTTPBearer(auto_error=False))]) -> Call:

@@ -41,7 +41,7 @@ class Settings(BaseSettings):
     token_days: PositiveFloat = 90
     sign_in_attempts: PositiveInt = 5
     sign_in_pause_seconds: PositiveFloat = 60
-    max_message_bytes: PositiveInt = 256 * 2**20
+    max_message_bytes: PositiveInt = 128 * 2**20
     max_wait_seconds: PositiveInt = 300
 
     def required(self, name: str) -> str:

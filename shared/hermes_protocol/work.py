@@ -74,15 +74,20 @@ class Job(Generic[Request]):
 
     def _header(self, source: Source) -> Header:
         if source not in self._headers:
-            key = self._task.job, self._task.round, source
-            header = self._cache.get(key) or self.send(
-                tasks.READ_HEADER, tasks.Reading(lease=self.lease, source=source)
+            self._headers[source] = (
+                self._shared_header(source) if self._task.step == "part" else self._fetch_header(source)
             )
-            if self._task.step == "part":  # the other steps may change the draft, and run only once anyway
-                entries = len(header.manifest.columns) + len(header.chains)
-                self._cache.put(key, header, _HEADER_BYTES_PER_ENTRY * entries)
-            self._headers[source] = header
         return self._headers[source]
+
+    def _shared_header(self, source: Source) -> Header:
+        """The parts of a round make do with one copy. The other steps must see the draft as it is now."""
+        key = self._task.job, self._task.round, source
+        header = self._cache.get(key) or self._fetch_header(source)
+        self._cache.put(key, header, _HEADER_BYTES_PER_ENTRY * (len(header.manifest.columns) + len(header.chains)))
+        return header
+
+    def _fetch_header(self, source: Source) -> Header:
+        return self.send(tasks.READ_HEADER, tasks.Reading(lease=self.lease, source=source))
 
     def _store_columns(
         self, product: Literal["dataset", "imputation"], skip: set[str], batch: dict[str, bytes]

@@ -18,12 +18,14 @@ from tests.services.processes import Postgres, Process, Redis, free_port
 COMPOSE = Path(__file__).resolve().parents[2] / "docker-compose.yml"
 PROGRAM = [sys.executable, "-m", "hermes_console"]
 PASSWORD = "a password for tests"
+METRICS_TOKEN = "only-for-tests"
 SERVERS = ("missing-data", "imputation", "pooling")
 
 
 def environment(**settings):
     """This process's, with no settings but these: `stale_seconds=2` gives HERMES_STALE_SECONDS."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("HERMES_")}
+    settings = {"metrics_token": METRICS_TOKEN} | settings
     return inherited | {f"HERMES_{name.upper()}": str(value) for name, value in settings.items()}
 
 

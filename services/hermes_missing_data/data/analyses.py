@@ -3,10 +3,11 @@
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from hermes_missing_data.accounts.access import find_analysis
 from hermes_missing_data.call import Call
 from hermes_missing_data.models import AnalysisRow
 from hermes_missing_data.server import Server
-from hermes_protocol.pools import DISCARD_POOL, PoolId
+from hermes_protocol.pools import DISCARD_POOL, READ_POOL, PoolId, PoolView
 
 
 def add_analysis(call: Call, session: Session, content: str, imputation_id: str | None) -> AnalysisRow:
@@ -17,6 +18,12 @@ def add_analysis(call: Call, session: Session, content: str, imputation_id: str 
     session.add(row)
     session.flush()
     return row
+
+
+def read_pool(call: Call, pool_id: str) -> PoolView:
+    with call.server.database.reading() as session:
+        find_analysis(session, call.caller, pool_id)
+    return call.server.transport.send(READ_POOL, PoolId(id=pool_id))
 
 
 def discard_pools(server: Server) -> None:

@@ -1,0 +1,44 @@
+from typing import Any, Literal
+
+from fastapi import APIRouter, Response
+
+from hermes_missing_data.data.analyses import read_pool
+from hermes_missing_data.jobs.service import show_job
+from hermes_missing_data.routing import UserCall
+from hermes_protocol.errors import Conflict
+from hermes_protocol.verb import verbs
+from hermes_stats.pooling.results import PooledResult
+from hermes_stats.reporting.sheet import pooled_sheet
+
+router = APIRouter(prefix="/v1")
+Format = Literal["csv", "xlsx"]
+_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+_FILE: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {kind: {} for kind in _TYPES.values()}, "description": "The file."}},
+}
+
+
+@router.get("/jobs/{job_id}/table", tags=["Jobs"], **_FILE)
+def get_job_table(call: UserCall, job_id: str, format: Format = "csv") -> Response:
+    """The pooled result of a job that is done, for a spreadsheet."""
+    job = show_job(call, job_id)
+    if not issubclass(reply := verbs()[job.verb].reply, PooledResult):
+        raise Conflict(f"`{job.verb}` gives no pooled table. Its result is at /v1/jobs/{job.id}.")
+    if job.state != "done":
+        raise Conflict(f"The job is {job.state}, and only one that is done has a table.")
+    return _sheet(reply.model_validate(job.result), format)
+
+
+@router.get("/pools/{pool_id}/table", tags=["Pools"], **_FILE)
+def get_pool_table(call: UserCall, pool_id: str, format: Format = "csv") -> Response:
+    """The result of a complete pool, for a spreadsheet."""
+    pool = read_pool(call, pool_id)
+    if pool.result is None:
+        raise Conflict(f"The pool has {pool.received} of its {pool.m} results. Post the others first.")
+    return _sheet(pool.result, format)
+
+
+def _sheet(result: PooledResult, format: Format) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="pooled.{format}"'}
+    return Response(pooled_sheet(result, format), headers=headers, media_type=_TYPES[format])
