@@ -10,7 +10,7 @@ from hermes_stats.errors import InputError
 from hermes_stats.notices import Notice
 from hermes_stats.tables import arrow
 from hermes_stats.tables.arrow import Array
-from hermes_stats.tables.cells import MISSING_SPELLINGS, Cells
+from hermes_stats.tables.cells import MISSING_SPELLINGS, Cells, is_number
 from hermes_stats.tables.signs import named_like_identifier
 
 _SPACING = r" '\x{2019}\x{a0}\x{202f}\x{2009}"
@@ -41,6 +41,8 @@ def plain_numbers(
     columns: Mapping[str, Array], stated: str | None, separator: str | None, notices: list[Notice]
 ) -> dict[str, Array]:
     """New texts for each column of encoded text whose numbers are not written as a program writes them."""
+    shown: set[str | None] = {"." for column in columns.values() if is_number(column)}
+    columns = {name: column for name, column in columns.items() if not is_number(column)}
     unusual = rf"\d[,{_SPACING}]\d|^-?,\d|^{_MINUS}"
     if (
         stated != ","
@@ -53,7 +55,7 @@ def plain_numbers(
         for name, column in columns.items()
         if not named_like_identifier(name) and (reading := _reading(column))
     }
-    shown = {reading.shown_mark for reading in readings.values()} - {None}
+    shown |= {reading.shown_mark for reading in readings.values()} - {None}
     rewritten = {}
     for name, reading in readings.items():
         mark = stated or reading.shown_mark or _mark_by_company(name, reading, shown, separator, notices)

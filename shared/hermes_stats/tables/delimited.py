@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import filterfalse, islice
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,11 @@ from hermes_stats.limits import enforce
 from hermes_stats.notices import Notice
 from hermes_stats.tables import arrow
 from hermes_stats.tables.arrow import Array
-from hermes_stats.tables.cells import Cells
+from hermes_stats.tables.cells import Cells, is_number
 from hermes_stats.tables.columns import untyped
 from hermes_stats.tables.dataset import Column
 from hermes_stats.tables.decoding import as_utf8
+from hermes_stats.tables.gathering import Gatherer
 from hermes_stats.tables.headers import SAMPLE_ROWS, Row, find_header
 from hermes_stats.tables.options import ReadOptions
 from hermes_stats.tables.tidying import tidy
@@ -40,7 +41,7 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path, exact: bool)
     separator, skipped = _separator(lines, options)
     if exact:
         names = next(csv.reader(lines, delimiter=separator))
-        cells = _read_cells(path, separator, len(names), _end_of(lines, separator, 1), exact)
+        cells = _read_cells(path, separator, len(names), _end_of(lines, separator, 1), exact, None)
         return [untyped(name, column) for name, column in zip(names, cells, strict=True)], []
     if separator == " " or any(re.search(rf'(^|{re.escape(separator)}) +"', line) for line in lines):
         path = _without_padding(path, separator, scratch)
@@ -49,7 +50,9 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path, exact: bool)
     enforce("columns", max((len(row.cells) for row in sample), default=0), "The number of columns")
     header = find_header(sample, options.header_row)
     names = _names(header.row, [row for row in sample if row.line > header.last.line and row.filled])
-    cells = _read_cells(path, separator, len(names), _end_of(lines, separator, header.last.line), exact)
+    cells = _read_cells(
+        path, separator, len(names), _end_of(lines, separator, header.last.line), exact, options.decimal
+    )
     _check_quotes(cells, separator)
     columns, said = tidy(names, cells, options, separator)
     return columns, [*notices, *header.notices, *said]
@@ -119,11 +122,13 @@ def _names(header: Row, body: list[Row]) -> list[str]:
     return [header.at(place) for place in range(width)]
 
 
-def _read_cells(path: Path, separator: str, width: int, start: tuple[int, int], exact: bool) -> list[Array]:
-    """Each column as encoded text, from the line and byte `start`."""
+def _read_cells(
+    path: Path, separator: str, width: int, start: tuple[int, int], exact: bool, decimal: str | None
+) -> list[Array]:
+    """Each column as encoded text or as numbers, from the line and byte `start`."""
     if start[1] >= path.stat().st_size:
         return [pc.dictionary_encode(arrow.from_texts([]))] * width
-    chunks: list[list[Array]] = [[] for _ in range(width)]
+    gatherers = [Gatherer(decimal_point=decimal != ",") for _ in range(width)]
     rows = 0
     try:
         with pa.OSFile(str(path)) as file:
@@ -131,11 +136,11 @@ def _read_cells(path: Path, separator: str, width: int, start: tuple[int, int], 
             for batch in pyarrow.csv.open_csv(file, *_arrow_options(separator, width, exact)):
                 rows += batch.num_rows
                 enforce("rows", rows, "The number of rows")
-                for column, chunk in zip(chunks, batch.columns, strict=True):
-                    column.append(chunk)
+                for gatherer, chunk in zip(gatherers, batch.columns, strict=True):
+                    gatherer.add(chunk)
     except pa.ArrowInvalid:
         raise InputError(_describe_ragged(path, separator, width, start[0])) from None
-    return [arrow.whole(pc.dictionary_encode(pa.chunked_array(chunks.pop(0), pa.string()))) for _ in range(width)]
+    return [gatherer.column() for gatherer in gatherers]
 
 
 def _arrow_options(separator: str, width: int, exact: bool) -> tuple[Any, Any, Any]:
@@ -181,7 +186,7 @@ def _describe_ragged(path: Path, separator: str, width: int, after: int) -> str:
 def _check_quotes(columns: list[Array], separator: str) -> None:
     """A stray quote can swallow whole rows and still leave a table of the right width."""
     swallowed = rf"[\r\n]([^\r\n{re.escape(separator)}]*{re.escape(separator)}){{{min(len(columns) - 1, 200)}}}"
-    for column in columns:
+    for column in filterfalse(is_number, columns):
         broken = arrow.matches(column.dictionary, r"[\r\n]")
         if broken.any() and len(columns) > 1:
             # Prose has commas too, but with a space after them.

@@ -85,6 +85,10 @@ def _read(path: Path, options: ReadOptions, scratch: Path, exact: bool) -> tuple
         return read_delimited(path, options, scratch, exact)
     if kind == "parquet":
         return list(read_parquet(path)), []
+    if not exact:
+        from hermes_stats.tables.isolation import read_apart
+
+        return read_apart(path, kind, options, scratch), []
     from hermes_stats.tables.labelled import read_labelled
 
     return read_labelled(path, kind, options), []

@@ -10,7 +10,7 @@ from hermes_stats.errors import InputError
 from hermes_stats.notices import Notice
 from hermes_stats.tables import arrow, dates
 from hermes_stats.tables.arrow import Array
-from hermes_stats.tables.cells import Cells, as_text
+from hermes_stats.tables.cells import Cells, as_text, is_number
 from hermes_stats.tables.columns import untyped
 from hermes_stats.tables.dataset import Column
 from hermes_stats.tables.decimals import plain_numbers
@@ -24,21 +24,20 @@ _ERROR_CELL = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!)$"
 def tidy(
     header: Sequence[str], cells: Sequence[Array], options: ReadOptions, separator: str | None = None
 ) -> tuple[list[Column], list[Notice]]:
-    """`cells` has each column as encoded text."""
+    """`cells` has each column as encoded text, or as numbers that were written with a decimal point."""
     notices: list[Notice] = []
-    columns = _named(header, [_retexted(each, _unwrapped(each.dictionary)) for each in cells], notices)
+    columns = _named(header, [_unwrapped(each) for each in cells], notices)
     if not columns or not len(cells[0]):
         return [], []
     wanted = ~_repeated_headers(columns, notices)
     wanted &= ~_filler_rows(columns, options, notices)
     if not wanted.all():
-        columns = {
-            name: pc.dictionary_encode(arrow.decoded(arrow.keep(each, wanted))) for name, each in columns.items()
-        }
-    _check_last_row(columns)
+        columns = {name: _only(column, wanted) for name, column in columns.items()}
+    _check_last_row(next(iter(columns.values())))
     for name, texts in plain_numbers(columns, options.decimal, separator, notices).items():
         columns[name] = _retexted(columns[name], texts)
-    for name, column in columns.items():
+    for name in [name for name, column in columns.items() if not is_number(column)]:
+        column = columns[name]
         notices += _error_cell_notices(name, column)
         if options.date_order and dates.could_be_dates(column.dictionary):
             notices += dates.short_year_notices(name, column.dictionary)
@@ -51,11 +50,18 @@ def listed(places: Iterable[object], most: int = 5) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
-def _unwrapped(texts: Array) -> Array:
+def _unwrapped(column: Array) -> Array:
     """Without padding, or the ="007" by which exports keep Excel from dropping zeros."""
-    texts = pc.utf8_trim_whitespace(texts)
+    if is_number(column):
+        return column
+    texts = pc.utf8_trim_whitespace(column.dictionary)
     wrapped = pc.any(pc.starts_with(texts, '="')).as_py()
-    return pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1") if wrapped else texts
+    return _retexted(column, pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1") if wrapped else texts)
+
+
+def _only(column: Array, rows: Flags) -> Array:
+    kept = arrow.keep(column, rows)
+    return kept if is_number(kept) else pc.dictionary_encode(arrow.decoded(kept))
 
 
 def _retexted(column: Array, texts: Array) -> Array:
@@ -66,6 +72,8 @@ def _retexted(column: Array, texts: Array) -> Array:
 
 
 def _rows_with(column: Array, texts: list[str]) -> Flags:
+    if is_number(column):
+        return arrow.to_flags(column.is_null()) & ("" in texts)
     chosen = arrow.among(column.dictionary, texts)
     return Cells.of(column).rows_of(chosen) if chosen.any() else np.zeros(len(column), bool)
 
@@ -114,10 +122,10 @@ def _filler_rows(columns: dict[str, Array], options: ReadOptions, notices: list[
     return empty & ~kept
 
 
-def _check_last_row(columns: dict[str, Array]) -> None:
+def _check_last_row(column: Array) -> None:
     """A row of totals would pass for one extraordinary patient."""
-    first = Cells.of(next(iter(columns.values())))
-    if len(first.positions) > 10:
+    if len(column) > 10 and not is_number(column):
+        first = Cells.of(column)
         last = int(first.positions[-1])
         summaries = arrow.matches(first.texts, _SUMMARY, ignore_case=True)
         if summaries[last] and first.counts[last] == 1:

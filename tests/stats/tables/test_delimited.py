@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hermes_stats.errors import InputError, LimitError
+from hermes_stats.tables.dataset import Entry
+from hermes_stats.tables.dictionary import with_entries
 from hermes_stats.tables.reading import ReadOptions, read_dataset
 from tests.stats.tables.samples import STUDY, assert_same_dataset, codes, read_text, texts
 
@@ -257,3 +259,18 @@ def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text):
         assert "data.csv: " in str(error)
     else:
         assert {len(column.values) for column in dataset} == {dataset.rows} != {0}
+
+
+@pytest.mark.parametrize(
+    ("last", "notices"), [("2.5", []), ("n/a", []), ("<0.5", ["stray_text"]), ("inf", ["stray_text"])]
+)
+def test_measurements_over_many_blocks(tmp_path, monkeypatch, last, notices):
+    monkeypatch.setattr("hermes_stats.tables.delimited._BLOCK", 2**15)
+    values = np.random.default_rng(1).normal(size=5000)
+    values[[3, 4]] = np.nan
+    cells = [*map(repr, values[:3].tolist()), "", "NA", *map(repr, values[5:].tolist()), last]
+    dataset = read_text(tmp_path, "a;b\n" + "".join(f"{cell};1.234\n" for cell in cells) + ";\n")
+    assert codes(dataset) == ["empty_rows", *notices]
+    settled = with_entries(dataset, {"a": Entry(missing=[last])})
+    np.testing.assert_array_equal(settled["a"].values, [*values, np.nan])
+    assert set(dataset["b"].values) == {1.234}

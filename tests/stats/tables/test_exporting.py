@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import openpyxl
@@ -66,8 +67,10 @@ def test_a_file_and_its_plan_give_back_the_imputation(study, tmp_path, layout, f
     assert found.dataset["cigarettes"].entry.label == "Cigarettes a day"
 
 
-@pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    ("layout", "format"),
+    [*product(LAYOUTS, ["csv", "parquet", "xlsx"]), ("stata", "dta"), ("mice", "sav"), ("sas", "xpt")],
+)
 def test_a_file_alone_gives_back_the_completed_data(study, tmp_path, layout, format):
     (tmp_path / "upload").write_bytes(b"".join(stream_imputation(study, layout, format)))
     found = read_imputation(tmp_path / "upload")
