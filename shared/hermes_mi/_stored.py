@@ -72,7 +72,9 @@ class StoredImputation(Imputation):
             return _unstacked(read_dataset(path), self._view)
 
     def _analyse(self, request: AnalysisRequest, workers: int | None) -> Result:
-        return analyse_on(self._connection, self.id, request)
+        result, plan = analyse_on(self._connection, self.id, request), self._plan
+        known = {"seed": plan.seed, "iterations": plan.iterations} if plan else {}  # an uploaded file leaves its plan here
+        return Result(result._record.model_copy(update=known))
 
     def _summary(self) -> Summary:
         view = self._view

@@ -55,7 +55,10 @@ def discarded(connection: "Connection", dataset: str, keep: bool = False) -> Ite
 
 
 def upload_imputation(connection: "Connection", path: FilePath, read: Read) -> Any:
-    """The server gets one file, so what FILE.plan.json says of levels and idle codes must go inside it."""
+    """The server's view of it, with the plan.
+
+    The server gets one file, so what FILE.plan.json says of levels and idle codes must go inside it.
+    """
     from hermes_stats.tables.companion import companion_path
     from hermes_stats.tables.layouts import read_imputation
 
@@ -65,7 +68,8 @@ def upload_imputation(connection: "Connection", path: FilePath, read: Read) -> A
     imputation = read_imputation(path, read_options(read))
     blanked = (replace(each, source=None, entry=Entry()) for each in imputation.dataset if each.entry.idle)
     imputation = replace(imputation, dataset=imputation.dataset.with_columns(blanked))
-    return _upload_parquet(connection, "/v1/imputations", imputation, path.name, index=None)
+    view = _upload_parquet(connection, "/v1/imputations", imputation, path.name, index=None)
+    return view | {"plan": imputation.plan}
 
 
 def _upload_file(connection: "Connection", route: str, path: Path, read: Read) -> Any:

@@ -31,7 +31,10 @@ def interval(low: float | None, high: float | None, digits: int = 3) -> str:
 def p_value(p: float | None) -> str:
     if p is None:
         return ""
-    return "<0.001" if p < 0.001 else f"{p:.3f}"
+    if p < 0.001:
+        return "<0.001"
+    # A p of 0.0496 must not read as 0.050.
+    return next((f"{p:.{decimals}f}" for decimals in (3, 4, 5) if round(p, decimals) != 0.05), "0.050")
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
