@@ -42,8 +42,8 @@ class Scenario:
     options: dict[str, Any]  # what the analyst has to say beside the model; most often nothing
     most_bias: float
 
-    def table(self, rng: np.random.Generator) -> pd.DataFrame:
-        return pd.DataFrame(self.build(Draws(rng, self.rows)))
+    def table(self, rng: np.random.Generator, rows: int | None = None) -> pd.DataFrame:
+        return pd.DataFrame(self.build(Draws(rng, rows or self.rows)))
 
 
 SCENARIOS: dict[str, Scenario] = {}

@@ -1,0 +1,152 @@
+"""Each kernel, and each fast path built on one, against a plain statement of the same computation."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+from hermes_stats.imputing import kernels
+from hermes_stats.imputing.compatible.cox import Cox, RiskSets
+from hermes_stats.imputing.likelihoods import Logistic, Multinomial, Ordinal, Poisson
+from hermes_stats.imputing.matching import _sorted
+from hermes_stats.imputing.newton import approximate
+from hermes_stats.imputing.recipients import pick
+from hermes_stats.imputing.sampler import Sampler
+from hermes_stats.imputing.schedule import Schedule
+from hermes_stats.planning.planner import draft_plan
+from hermes_stats.planning.spec import Spec
+from hermes_stats.tables.frames import from_frame
+from tests.stats.imputing.studies import clinic
+
+generators = st.integers(0, 2**30).map(np.random.default_rng)
+
+
+def some_design(rng):
+    design = rng.normal(size=(rng.integers(1, 150), 8 * rng.integers(1, 4))).astype(np.float32)
+    return design, np.flatnonzero(rng.random(len(design)) < 0.6)
+
+
+@given(generators, st.sampled_from([np.float32, np.float64]))
+def test_gather(rng, kind):
+    design, rows = some_design(rng)
+    columns = rng.permutation(design.shape[1])[:5]
+    out = np.empty((5, len(rows)), kind)
+    kernels.gather(design, rows, columns, out)
+    np.testing.assert_array_equal(out, design[rows][:, columns].T)
+
+
+@given(generators)
+def test_predict(rng):
+    design, rows = some_design(rng)
+    coefficients, out = rng.normal(size=design.shape[1]).astype(np.float32), np.empty(len(rows), np.float32)
+    kernels.predict(design, rows, coefficients, out)
+    np.testing.assert_allclose(out, design[rows].astype(float) @ coefficients, atol=1e-5)
+
+
+@given(generators)
+def test_replace_column(rng):
+    design, rows = some_design(rng)
+    values, gram = rng.normal(size=len(rows)).astype(np.float32), design.T.astype(float) @ design
+    expected = design.astype(float)
+    expected[rows, 3] = values
+    kernels.replace_column(design, gram, rows, 3, values)
+    np.testing.assert_array_equal(design, expected)
+    np.testing.assert_allclose(gram, expected.T @ expected, atol=1e-11)
+
+
+@given(generators)
+def test_pick(rng):
+    logs, uniforms = (rng.normal(size=(50, 6)) * 3 - 500).astype(np.float32), rng.random(50)
+    logs[rng.random(logs.shape) < 0.6] = rng.choice([np.nan, -np.inf])
+    below = np.nan_to_num(np.exp(logs.astype(float) + 500)).cumsum(axis=1)
+    expected = np.where(below[:, -1] > 0, (below <= uniforms[:, None] * below[:, -1:]).sum(axis=1), -1)
+    np.testing.assert_array_equal(pick(logs, uniforms), expected)
+
+
+@given(generators, st.integers(1, 12))
+def test_nearest_windows(rng, size):
+    donors, recipients = (np.sort(rng.normal(size=count).round(1)).astype(np.float32) for count in (12 + size, 30))
+    starts = np.empty(30, np.int64)
+    kernels.nearest_windows(donors, recipients, size, starts)
+    for start, recipient in zip(starts, recipients, strict=True):
+        distances = np.abs(donors.astype(float) - recipient)
+        np.testing.assert_array_equal(np.sort(distances[start : start + size]), np.sort(distances)[:size])
+
+
+@given(generators)
+def test_sorting_by_packed_keys(rng):
+    values = (rng.normal(size=200) * 10.0 ** rng.integers(-3, 4, 200)).round(2).astype(np.float32) + 0
+    np.testing.assert_array_equal(_sorted(values)[0], np.argsort(values, kind="stable"))
+
+
+@given(generators)
+def test_fill_prior(rng):
+    design = np.column_stack([np.ones(40), rng.normal(size=(40, 7))])
+    columns, lone, out = np.array([0, 5, 2, 7]), rng.random(8) < 0.4, np.empty((4, 4))
+    kernels.fill_prior(design.T @ design, columns, lone, 0.3, 0.5, out)
+    joint = design[:, columns] * (~lone[columns] & (columns > 0))
+    np.testing.assert_allclose(out, 0.5 * (joint.T @ joint / 40 + np.diag([1e-3, *(0.3 + lone[columns[1:]])])))
+
+
+@given(generators, st.integers(5, 200), st.integers(1, 12))
+def test_ridge_regression(rng, cases, slopes):
+    x, y = np.column_stack([np.ones(cases), rng.normal(size=(cases, slopes))]), rng.normal(size=cases)
+    prior, normals, size = np.diag(rng.uniform(0.1, 1, slopes + 1)), rng.normal(size=slopes + 1), slopes + 1
+    variance = 0.5
+    if cases - size >= max(3, cases / 5):
+        variance = ((y - x @ np.linalg.lstsq(x, y)[0]) ** 2).sum() / (cases - size)
+    precision = x.T @ x + variance * prior
+    expected = np.linalg.solve(precision, x.T @ y)
+    both, estimate, spread = np.column_stack([x, y]), np.empty(size), normals.copy()
+    squares, freedom = kernels.ridge_regression(both.T @ both, prior, estimate, spread)
+    np.testing.assert_allclose(estimate, expected, atol=1e-4)
+    np.testing.assert_allclose(spread, np.linalg.solve(np.linalg.cholesky(precision).T, normals), atol=1e-4)
+    assert squares == pytest.approx(((y - x @ expected) ** 2).sum(), rel=1e-3)
+    used = np.trace(np.linalg.solve(precision, x.T @ x)) if 5 * size > cases else size
+    assert freedom == pytest.approx(cases - used, abs=1e-3)
+
+
+def test_the_running_gram_matrix_does_not_drift_in_1000_iterations():
+    spec = Spec(model="sbp ~ age * smoker", seed=1, iterations=1000)
+    table = clinic(n=200)[["age", "sbp", "crp", "smoker"]]
+    state = Sampler(Schedule(*draft_plan(from_frame(table), spec)), 1).run_to(1000).state
+    design = state.design.astype(float)
+    np.testing.assert_allclose(state.gram, design.T @ design, rtol=0, atol=1e-9)
+
+
+def generalised_fits():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(600, 2))
+    ones, score = sm.add_constant(x), x @ [1, -0.5]
+    levels = np.digitize(score + rng.logistic(size=600), [-1, 0, 1.5])
+    single, counts, offset = ones.T.astype(np.float32), rng.poisson(np.exp(score / 2)) * 1.0, rng.random(600)
+    time, event = np.ceil(4 * rng.exponential(np.exp(-score))), (rng.random(600) < 0.7) * 1.0
+    sets = RiskSets(time, event)
+    return {
+        "logistic": (Logistic(single, levels > 1), 3, lambda: sm.Logit(levels > 1, ones).fit(disp=0)),
+        "multinomial": (Multinomial(single, levels, 4), 9, lambda: sm.MNLogit(levels, ones).fit(disp=0)),
+        "poisson": (Poisson(ones.T, counts, offset), 3, lambda: sm.Poisson(counts, ones, offset).fit(disp=0)),
+        "cox": (Cox(x[sets.order].T, sets, 0.0), 2, lambda: sm.PHReg(time, x, event, ties="efron").fit()),
+        "ordinal": (
+            Ordinal(single[1:], levels, 4),
+            5,
+            lambda: OrderedModel(levels, x, distr="logit").fit("newton", disp=0),
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", generalised_fits())
+def test_generalised_models_find_the_mode_and_curvature_of_statsmodels(name):
+    likelihood, size, theirs = generalised_fits()[name]
+    start = np.array([-1.0, 0, 1, 0, 0]) if name == "ordinal" else np.zeros(size)
+    cold = approximate(likelihood, np.zeros((size, size)), start)
+    warm = approximate(likelihood, np.zeros((size, size)), start, cold)
+    fit, errors = theirs(), np.sqrt(np.linalg.inv(warm.factor @ warm.factor.T).diagonal())
+    expected, expected_errors = np.ravel(fit.params, "F"), np.ravel(fit.bse, "F")
+    if name == "ordinal":
+        expected = np.append(fit.model.transform_threshold_params(fit.params)[1:-1], expected[:2])
+        errors, expected_errors = errors[3:], expected_errors[:2]
+    np.testing.assert_allclose(cold.mode, expected, atol=2e-3)
+    np.testing.assert_allclose(errors, expected_errors, rtol=2e-3)

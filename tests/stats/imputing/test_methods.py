@@ -1,0 +1,66 @@
+"""The rules that every method keeps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hermes_mi as hm
+from hermes_stats.imputing.methods import METHODS
+from tests.stats.imputing.studies import clinic, codes, completed, impute, imputed
+
+OF_TYPE = {"numeric": "crp", "binary": "smoker", "categorical": "ward", "ordered": "grade"}
+CASES = [
+    (name, "visits" if (name, kind) == ("multinomial", "numeric") else OF_TYPE[kind])
+    for name, method in METHODS.items()
+    for kind in method.types
+]
+
+
+@pytest.mark.parametrize(("method", "name"), CASES)
+def test_every_method_keeps_the_rules(method, name):
+    table = clinic()[["age", "sbp", name]]
+    first, again, other = (
+        impute(table, m=3, seed=seed, iterations=2, variables={name: {"method": method}}) for seed in (1, 1, 2)
+    )
+    drawn = imputed(first, table, name)
+    pd.testing.assert_frame_equal(first.complete(2).mask(table.isna()), table)
+    if METHODS[method].copies:
+        assert set(drawn.ravel()) <= set(table[name].dropna())
+    else:
+        assert (drawn > 0).all()
+        np.testing.assert_array_equal(drawn, drawn.round(1))
+    np.testing.assert_array_equal(drawn, imputed(again, table, name))
+    assert (drawn != imputed(other, table, name)).mean() > 0.2
+    assert (drawn[0] != drawn[1]).mean() > 0.2
+    assert "fallback" not in codes(first)
+
+
+@pytest.mark.parametrize("method", [name for name, each in METHODS.items() if {"numeric", "binary"} & {*each.types}])
+def test_every_method_carries_the_uncertainty_of_its_parameters(method):
+    """With 60 observed and 600 missing, the imputed mean varies as the observed mean's own error says it should."""
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=60) if "binary" not in METHODS[method].types else np.arange(60) % 2 * 1.0
+    table = pd.DataFrame({"x": np.append(values, np.full(600, np.nan))})
+    means = imputed(impute(table, m=120, variables={"x": {"method": method}}), table, "x").mean(axis=1)
+    assert means.std() == pytest.approx(values.std() * np.sqrt(1 / 60 + 1 / 600), rel=0.2)
+
+
+MODELS = [
+    None,
+    "sbp ~ age * smoker + log(crp) + grade + visits",
+    "died ~ I(sbp / crp) + ward + factor(visits)",
+    "Surv(years, died) ~ age + crp + smoker",
+    "log(crp) ~ sbp + I(sbp^2) + offset(years)",
+]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_chain_is_the_same_whatever_m_and_the_workers(model):
+    table = clinic(n=1700)
+    one, two = (hm.impute(table, model=model, m=m, iterations=2, seed=5, workers=m - 1) for m in (2, 3))
+    pd.testing.assert_frame_equal(one.complete(2), two.complete(2), check_exact=True)
+    filled = completed(two)
+    assert filled.notna().all().all()
+    assert (filled[["sbp", "visits"]] % 1 == 0).all().all()
+    assert (filled[["crp", "years"]] > 0).all().all()
+    assert "fallback" not in codes(two)
