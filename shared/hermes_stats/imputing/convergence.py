@@ -15,9 +15,10 @@ _HIGHEST = 99.0
 
 class Convergence(Record):
     variable: str
-    rhat: float | None  # the larger of the two traces'; None when they are too short, or constant
+    rhat: float | None  # the largest of its traces'; None when they are too short, or constant
     mean: list[list[float | None]]  # by chain, then iteration
     variance: list[list[float | None]]
+    association: list[list[float | None]]
 
 
 def convergence(imputation: Imputation) -> list[Convergence]:
@@ -27,9 +28,9 @@ def convergence(imputation: Imputation) -> list[Convergence]:
 def convergence_of(traces: Sequence[Mapping[str, Trace]]) -> list[Convergence]:
     found = []
     for name in traces[0] if traces else ():
-        mean, variance = [each[name].mean for each in traces], [each[name].variance for each in traces]
-        both = [value for each in (mean, variance) if (value := rhat(np.array(each, dtype=float))) is not None]
-        found.append(Convergence(variable=name, rhat=max(both, default=None), mean=mean, variance=variance))
+        series = {key: [getattr(each[name], key) for each in traces] for key in Trace.model_fields}
+        rhats = [value for each in series.values() if (value := rhat(np.array(each, dtype=float))) is not None]
+        found.append(Convergence(variable=name, rhat=max(rhats, default=None), **series))
     return found
 
 
@@ -56,7 +57,7 @@ def unsettled(found: Sequence[Convergence], bound: float) -> list[Convergence]:
     if not judged:
         return []
     halves, length = 2 * len(judged[0].mean), _half_length(len(judged[0].mean[0]))
-    ratio = fdtri(halves - 1, halves * (length - 1), 1 - 0.05 / (2 * len(judged)))
+    ratio = fdtri(halves - 1, halves * (length - 1), 1 - 0.05 / (len(Trace.model_fields) * len(judged)))
     bound = max(bound, float(np.sqrt((length - 1 + ratio) / length)))
     return [each for each in judged if (each.rhat or 0) > bound]
 

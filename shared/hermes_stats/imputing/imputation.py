@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pydantic import Field
+
 from hermes_stats.arrays import Floats
 from hermes_stats.errors import InputError
 from hermes_stats.notices import Notice, distinct
@@ -12,10 +14,12 @@ from hermes_stats.tables.dataset import Dataset
 
 
 class Trace(Record):
-    """The mean and variance of one variable's imputed values after each iteration; None when all were idle."""
+    """One variable after each iteration: the mean and variance of its imputed values, None when all were idle."""
 
     mean: list[float | None]
     variance: list[float | None]
+    # The root of its summed squared correlations with all else. That can still be drifting when the other two are not.
+    association: list[float | None] = Field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ from hermes_stats.imputing.visit import Visit
 class DonorPool:
     """Matching type 0 predicts both sides from the estimate, type 2 both from the draw, and type 1 one from each."""
 
-    def __init__(self, visit: Visit, regression: Regression, default_size: int) -> None:
+    def __init__(self, visit: Visit, regression: Regression, default_size: int, *, bootstrap: bool) -> None:
+        """`bootstrap`: the donor is all of the draw, so where predictions tie, weights must carry the uncertainty."""
         spec = visit.step.spec
         self._size, self._columns, self._type = spec.donors or default_size, visit.columns, spec.matching
         self._for_recipients = regression.estimate if spec.matching == 0 else regression.coefficients
@@ -22,7 +23,8 @@ class DonorPool:
         # Single precision makes a few ties by accident, which need no care.
         self._tied = np.count_nonzero(self._predictions[1:] == self._predictions[:-1]) > count / 50
         if self._tied or spec.matching == 2:
-            self._weight_below = np.concatenate([[0], np.cumsum(visit.rng.standard_exponential(count))])
+            weights = visit.rng.standard_exponential(count) if bootstrap else np.ones(count)
+            self._weight_below = np.concatenate([[0], np.cumsum(weights)])
 
     def match(self, recipients: Recipients) -> Integers:
         """For each recipient, a donor's place among the rows that were fitted."""
@@ -36,7 +38,6 @@ class DonorPool:
         else:
             places = starts + (recipients.uniforms() * size).astype(np.int64)
         if self._tied:
-            # Among equal predictions the drawn coefficients change nothing, so the weights carry the uncertainty.
             matched = self._predictions[places]
             first, end = (np.searchsorted(self._predictions, matched, side) for side in ("left", "right"))
             places = self._weighted(first, end, recipients.uniforms())

@@ -46,7 +46,7 @@ class Sampler:
         self._shifts = {step.name: _row_shifts(step, start) for step in schedule.steps if step.is_shifted}
         self._unshifted = {name: self.state.values[name].copy() for name in self._shifts}
         self._memory: dict[Group, dict[str, Any]] = defaultdict(dict)
-        self._moments: dict[str, list[tuple[float | None, float | None]]] = {name: [] for name in schedule.order}
+        self._moments: dict[str, list[tuple[float | None, ...]]] = {name: [] for name in schedule.order}
         self._notices: list[Notice] = []
 
     def run_to(self, iterations: int, on_iteration: Callable[[], None] | None = None) -> "Sampler":
@@ -55,7 +55,8 @@ class Sampler:
                 with np.errstate(all="ignore"):
                     for step in self.schedule.steps:
                         stop_if_abandoned()
-                        self._moments[step.name].append(_moments(self._visit(step)))
+                        moments = _moments(self._visit(step))
+                        self._moments[step.name].append((*moments, self.state.association(step.name)))
                 self.iterations += 1
                 if on_iteration:
                     on_iteration()
@@ -64,7 +65,7 @@ class Sampler:
     @property
     def traces(self) -> dict[str, Trace]:
         return {
-            name: Trace(mean=[each[0] for each in moments], variance=[each[1] for each in moments])
+            name: Trace(**{key: [each[j] for each in moments] for j, key in enumerate(Trace.model_fields)})
             for name, moments in self._moments.items()
         }
 

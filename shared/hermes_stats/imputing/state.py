@@ -81,6 +81,15 @@ class State:
             column = self.standardised(j, self.features.all[j].compute(view)).astype(np.float32)
             kernels.replace_column(self.design, self.gram, rows, j, column)
 
+    def association(self, name: str) -> float:
+        """The root of the summed squared correlations between the variable's columns and the others."""
+        own, sums = self._affected_by(name)[1], self.gram[0]
+        squares = self.gram.diagonal() - sums * sums / self.rows
+        weights = 1 / np.where(squares > 1e-9, squares, np.inf)
+        own_weights = weights[own]
+        weights[own] = 0
+        return float(np.sqrt(own_weights @ (self.gram[own] - sums[own, None] * sums / self.rows) ** 2 @ weights))
+
     def _affected_by(self, name: str) -> tuple[list[str], list[int]]:
         if name not in self._affected:
             self._affected[name] = self.rules.derived_from(name), self.features.depending_on(name)

@@ -15,6 +15,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 def plan_as_toml(plan: Plan) -> str:
     spec = plan.spec.model_dump(exclude_none=True)
     variables = spec.pop("variables")
+    spec = {key: value for key, value in spec.items() if value != []}
     lines = ["# Edit this plan as you like, and pass it back with --spec. A key that is taken out is chosen afresh."]
     lines += [line for notice in plan.notices for line in _comment(f"Notice: {notice.message}")]
     lines += ["", *_pairs(spec, plan.reasons, "")]

@@ -6,7 +6,7 @@ from hermes_stats.imputing.convergence import convergence, unsettled
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.language.design import DesignColumn
 from hermes_stats.language.model import Model
-from hermes_stats.language.syntax import Expression, Name
+from hermes_stats.language.syntax import Binary, Call, Expression, Name, Unary, names
 from hermes_stats.notices import Notice, distinct
 from hermes_stats.planning.plan import Plan, most_automatic_m
 from hermes_stats.planning.rules import Rules
@@ -44,11 +44,12 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
         return
     remedy = "so its estimate may be biased, most often toward no effect. Impute again with this model."
     same_outcome = planned is not None and planned.outcome == model.outcome
-    known = {_parts(each) for each in planned.columns} if planned and same_outcome else set()
+    within = planned is not None and set(names(*model.outcome)) <= set(names(*planned.outcome))
+    known = {_parts(each) for each in planned.columns} if planned and within else set()
     for column in model.columns:
         parts = _parts(column)
         is_main_effect = len(parts) == 1 and all(isinstance(each, Name) for each in parts)
-        computed = any(name in rules.derived and rules.inputs([name]) != (name,) for name in column.variables)
+        computed = any(name in rules.derived and not _is_sum(Name(name), rules) for name in column.variables)
         nonlinear = not is_main_effect or (computed and set(rules.inputs(column.variables)) & set(imputed))
         if nonlinear and parts not in known:
             message = f"The imputations were not planned for the term {column.term}, {remedy}"
@@ -66,6 +67,19 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
                 "Impute again with this model."
             )
             yield Notice(code="unplanned_term", variable=name, message=message)
+
+
+def _is_sum(expression: Expression, rules: Rules) -> bool:
+    """Linear in the imputed variables, so that a linear imputation model suits it."""
+    match expression:
+        case Name(name):
+            return name not in rules.derived or _is_sum(rules.derived[name].expression, rules)
+        case Call("round" | "I", (inner, *_)) | Unary("-", inner):
+            return _is_sum(inner, rules)
+        case Binary(operator, left, right) if operator in "+-*/":
+            scaled = not names(right) or (operator == "*" and not names(left))
+            return (operator in "+-" or scaled) and _is_sum(left, rules) and _is_sum(right, rules)
+    return not names(expression)
 
 
 def _parts(column: DesignColumn) -> frozenset[Expression]:

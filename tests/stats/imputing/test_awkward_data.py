@@ -24,9 +24,9 @@ def test_collinear_columns_fill_each_other_and_keep_their_link_to_the_rest(rng, 
     filled = completed(imputation)
     assert filled.notna().all().all()
     assert "collinear" in codes(imputation)
-    assert (filled.b - 2 * filled.a - 1).std() < 1.5 * noise + 1e-5
+    assert (filled.b - 2 * filled.a - 1).std() < (1.2 * noise + b.std() / 100 if noise else 1e-9)
     both = filled.loc[table.index[table.a.isna() & table.b.isna()]]
-    assert both.a.corr(both.y) == pytest.approx(np.corrcoef(a, y)[0, 1], abs=0.06)
+    assert (both.y - both.a).std() == pytest.approx(0.5, rel=0.15)
 
 
 def test_a_predictor_that_nearly_equals_its_target_is_kept(rng):

@@ -132,7 +132,7 @@ def generalised_fits():
         "ordinal": (
             Ordinal(single[1:], levels, 4),
             5,
-            lambda: OrderedModel(levels, x, distr="logit").fit("newton", disp=0),
+            lambda: OrderedModel(levels, x, distr="logit").fit(method="newton", disp=0),
         ),
     }
 

@@ -1,6 +1,7 @@
 """The automatic plan: its choices, its printed form, its iterations and m, and its warnings."""
 
 import tomllib
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -93,18 +94,18 @@ def test_a_printed_plan_fed_back_gives_the_same_plan_and_numbers(table, spec):
 
 def test_every_automatic_choice_is_printed_with_its_reason():
     lines = plan_as_toml(make_plan(from_frame(clinic(n=100)), load_spec(model="died ~ crp"))).splitlines()
-    for before, line in zip(lines, lines[1:], strict=False):
+    for before, line in pairwise(lines):
         if " = " in line and not line.startswith(("#", "model", "family")):
             assert "  # " in line or before.startswith("# "), line
 
 
 def test_the_chosen_m_and_iterations_passed_back_give_the_same_numbers():
-    table = scenario_table("quadratic", 200)
-    automatic = hm.run(table, "y ~ x + I(x^2)", seed=3)
+    table = scenario_table("skewed", 200)
+    automatic = hm.run(table, "y ~ log(x) + z", seed=3)
     assert automatic.m > 20
     assert automatic.m >= min(1 + 200 * automatic.table["lambda"].max() ** 2, 100)
     for stated in ({}, {"iterations": automatic.to_dict()["iterations"]}):
-        again = hm.run(table, "y ~ x + I(x^2)", seed=3, m=automatic.m, **stated)
+        again = hm.run(table, "y ~ log(x) + z", seed=3, m=automatic.m, **stated)
         pd.testing.assert_frame_equal(again.table, automatic.table, check_exact=True)
     (traces,) = automatic.to_dict()["convergence"]
     assert np.shape(traces["mean"]) == (automatic.m, automatic.to_dict()["iterations"])
@@ -122,14 +123,11 @@ def test_one_incomplete_variable_needs_one_iteration():
 
 def test_both_caps_give_a_notice():
     rng = np.random.default_rng(1)
-    x, z = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 1000).T
-    # Six rows hold all that is known of how the two go together.
-    table = pd.DataFrame(
-        {"x": np.where(np.arange(1000) < 503, x, np.nan), "z": np.where(np.arange(1000) > 496, z + 0, np.nan)}
-    )
-    table["w"] = hide(rng, x + rng.normal(size=1000), 0.97)
+    x, z = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 2000).T
+    # Twelve rows hold all that is known of how the two go together, which no mean or variance would show.
+    table = pd.DataFrame({"x": x, "z": z}).where(np.column_stack([np.arange(2000) < 1006, np.arange(2000) >= 994]))
     assert "iterations_capped" in codes(impute(table, m=1))
-    assert "m_capped" in codes(hm.run(table[["x", "w"]].dropna(subset="x"), "w ~ x", seed=1))
+    assert "m_capped" in codes(hm.run(pd.DataFrame({"x": x, "w": hide(rng, z, 0.97)}), "w ~ x", seed=1))
 
 
 def test_rhat():
@@ -137,7 +135,7 @@ def test_rhat():
     draws = rng.normal(size=(4, 1000))
     assert rhat(draws) == pytest.approx(1, abs=0.01)
     assert rhat(np.exp(9 * draws)) == pytest.approx(rhat(draws), abs=0.01)
-    assert rhat(draws + [[0], [0], [0], [3]]) > 1.4
+    assert rhat(draws + np.array([[0], [0], [0], [3]])) > 1.4
     assert rhat(draws + np.arange(1000) / 100) > 1.4
     assert rhat(np.ones((4, 50))) is rhat(draws[:, :3]) is None
 

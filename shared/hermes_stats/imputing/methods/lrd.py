@@ -9,7 +9,7 @@ def fit(visit: Visit) -> Draw:
     scale, columns = draw_scale(visit), visit.columns
     regression = regress(visit, scale)
     residuals = scale.forward(visit.values) - visit.state.predict(visit.rows.inside, columns, regression.estimate)
-    pool = DonorPool(visit, regression, default_size=20)
+    pool = DonorPool(visit, regression, default_size=20, bootstrap=False)
     return lambda recipients: scale.inverse(
         recipients.predict(columns, regression.coefficients) + residuals[pool.match(recipients)]
     )

@@ -15,5 +15,5 @@ def fit(visit: Visit) -> Draw:
         regression = draw_regression(visit.state, visit.columns, moments, visit.rng)
     else:
         regression = regress(visit, draw_scale(visit))
-    pool = DonorPool(visit, regression, default_size=10)
+    pool = DonorPool(visit, regression, default_size=10, bootstrap=True)
     return lambda recipients: values[pool.match(recipients)]
