@@ -1,6 +1,6 @@
 """Takes the cardiology study through the three services, on a server that lasts only as long as this script.
 
-make demo
+`make demo` runs it. Its arguments go on to `hermes-mi run`.
 """
 
 import os
@@ -33,7 +33,7 @@ def demonstrate(home: Path) -> None:
             subprocess.run(announced("user", "add", "analyst"), check=True, **captured)
             token = subprocess.run(announced("token", "analyst"), check=True, **captured).stdout.strip()
             study = ["examples/cardiology.csv", "--spec", "examples/cardiology.toml", "--seed", "1"]
-            run = announced("run", *study, "--server", address[0])
+            run = announced("run", *study, *sys.argv[1:], "--server", address[0])
             print(flush=True)
             subprocess.run(run, env=settings | {"HERMES_TOKEN": token}, cwd=PROJECT, check=True)
         finally:

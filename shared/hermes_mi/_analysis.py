@@ -9,24 +9,24 @@ from hermes_stats.errors import InputError, suggestion
 from hermes_stats.planning.spec import Family, Spec
 
 _LISTS = ("variables", "times", "contrasts", "predict")
-_ASK_FOR_MODEL = 'There is no model to fit. Give a formula such as "y ~ a + b" as the model, or put one in the spec.'
 
 
 def request_for(
     model: str | None, family: Family | None, options: Mapping[str, Any], spec: Spec | None = None
 ) -> AnalysisRequest:
     """An analysis that needs a model, and is given none, takes that of the spec."""
-    from hermes_stats.analysing.analyses import ANALYSES
+    from hermes_stats.analysing.analyses import ANALYSES, check_keys
 
     given = {key: _listed(value) if key in _LISTS else value for key, value in options.items() if value is not None}
     request = validated(AnalysisRequest, {**given, "model": model, "family": family})
     analysis = ANALYSES[request.analysis]
-    if model is not None or "model" not in analysis.needs:
-        return request
-    if spec is None or spec.model is None:
-        raise InputError(_ASK_FOR_MODEL)
-    family = family or (spec.family if "family" in analysis.takes else None)
-    return request.model_copy(update={"model": spec.model, "family": family})
+    if model is None and "model" in analysis.needs:
+        if spec is None or spec.model is None:
+            raise InputError("There is no model to fit. Give its formula with --model, or as `model` in Python.")
+        family = family or (spec.family if "family" in analysis.takes else None)
+        request = request.model_copy(update={"model": spec.model, "family": family})
+    check_keys(request)
+    return request
 
 
 def check_option_names(options: Mapping[str, Any], others: tuple[str, ...]) -> None:

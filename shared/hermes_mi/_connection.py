@@ -140,6 +140,8 @@ def route(*parts: object) -> str:
 def _address(url: str) -> httpx.URL:
     with suppress(httpx.InvalidURL, TypeError, UnicodeError):
         address = httpx.URL(url)
-        if address.scheme in ("http", "https") and address.host and not (address.userinfo or address.query):
+        # The system would wrap a port that is too large round to another one.
+        plain = not (address.userinfo or address.query) and 0 <= (address.port or 0) < 2**16
+        if address.scheme in ("http", "https") and address.host and plain:
             return address
     raise InputError("The server's address is not understood. Write it like http://127.0.0.1:8000.")

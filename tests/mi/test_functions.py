@@ -110,6 +110,7 @@ def test_a_notebook_gets_names_as_text():
         (lambda _: hm.run(ward(), MODEL, workers=0), "`workers` is 0"),
         (lambda _: hm.impute(ward(), read={"sheet": 1}), "the data are a DataFrame"),
         (lambda _: hm.describe("ward.csv", read={"shet": 1}), "Did you mean 'sheet'"),
+        (lambda _: hm.Client("http://127.0.0.1:99999"), "address is not understood"),
         (lambda _: hm.pool([1, 2]), "Result 1"),
         (lambda _: hm.read_imputation(ward()), "from a file"),
         (lambda imputation: imputation.complete(0), "from 1 to 4"),
