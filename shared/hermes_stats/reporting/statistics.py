@@ -33,17 +33,18 @@ _LAYOUTS = {
 def statistic_blocks(result: PooledResult) -> list[Block]:
     pooled, twins = Cells(result.statistics), Cells(result.complete_case.statistics if result.complete_case else [])
     layout = _LAYOUTS.get(result.analysis or "")
-    blocks: list[Block] = list(layout(pooled, twins)) if layout else []
+    tables = list(layout(pooled, twins)) if layout else []
     for title in sorted(pooled.tables, key=lambda title: title == "Tests"):
         rows = pooled.tables[title]
         if all(each.kind == "multivariate_test" for each in rows):
-            blocks.append(_tests(title, rows, twins))
+            tables.append(_tests(title, rows, twins))
         elif _is_grid(rows):
-            blocks.append(_grid(title, rows, pooled))
-            blocks += [_grid(f"{title}, in complete cases", rows, twins)] if title in twins.tables else []
+            tables.append(_grid(title, rows, pooled))
+            tables += [_grid(f"{title}, in complete cases", rows, twins)] if title in twins.tables else []
         else:
-            blocks.append(_listed(title, rows, twins, one_sided=result.analysis == "risks"))
-    return blocks
+            tables.append(_listed(title, rows, twins, one_sided=result.analysis == "risks"))
+    # A group may be empty, or a test undefined. A notice says so, and a table with no figure adds nothing.
+    return [each for each in tables if not all(field.words for field in each.fields[1:])]
 
 
 def _labels(rows: Rows) -> list[Field]:

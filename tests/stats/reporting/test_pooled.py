@@ -64,6 +64,11 @@ def test_long_terms_keep_their_names_and_their_estimates(imputation):
     assert all(term in text and number(estimate) in text for term, estimate in result.table["estimate"].items())
 
 
+def test_an_empty_group_gets_no_table(imputation):
+    text = repr(imputation.analyse(SURVIVAL, analysis="kaplan_meier", where="smoker == 'yes'"))
+    assert [line for line in text.splitlines() if line.startswith(("Survival", "Tests"))] == ["Survival, smoker = yes"]
+
+
 def test_table_one_and_a_cross_table_of_complete_columns_are_the_datas_own():
     frame = ward()
     imputation = hm.impute(frame, **QUICK)
