@@ -81,6 +81,8 @@ def bind_predictor(expression: Expression, dataset: Dataset, seen: Values) -> Pr
 
 def observed_levels(operand: Operand, held: Floats) -> dict[float, str]:
     """The name of each value that occurs, in order."""
+    if 0 < len(operand.levels) <= 16:  # a pass for each level is quicker than counting
+        return {float(code): level for code, level in enumerate(operand.levels) if (held == code).any()}
     held = held[~np.isnan(held)]
     if operand.kind == "category":
         return {float(code): operand.levels[code] for code in np.flatnonzero(np.bincount(held.astype(np.intp)))}

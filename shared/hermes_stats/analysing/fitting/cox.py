@@ -40,7 +40,8 @@ class Cox(Likelihood):
         self._order = order[: np.flatnonzero(events[order])[-1] + 1]  # the rest left before anyone had the event
         self.offset = self.arranged(problem.offset) if isinstance(problem.offset, np.ndarray) else problem.offset
         self._weights = np.ones(len(self._order)) if problem.weights is None else self.arranged(problem.weights)
-        self._events = np.flatnonzero(self.arranged(events))
+        self._observed = self._weights * self.arranged(events)
+        self._events = np.flatnonzero(self._observed)
         event_times = self.arranged(times)[self._events]
         self._firsts = np.flatnonzero(np.diff(event_times, prepend=np.inf))  # among the events
         self.times = event_times[self._firsts]
@@ -81,13 +82,14 @@ class Cox(Likelihood):
 
     def derivatives(self, design: Floats, predictor: Floats) -> Derivatives:
         sums = self._sums(design, predictor)
-        residuals = -sums.expected
-        residuals[self._events] += self._weights[self._events]
         information = weighted_gram(design, sums.expected) - weighted_gram(sums.at_risk, sums.second[0])
         if self._tied:
             crossed = (sums.at_risk * sums.second[1]) @ sums.dying.T
             information += crossed + crossed.T - weighted_gram(sums.dying, sums.second[2])
-        return sums.log_likelihood, design @ residuals, information
+        return sums.log_likelihood, design @ (self._observed - sums.expected), information
+
+    def residuals(self, predictor: Floats) -> Floats:
+        return self._observed - self._sums(np.empty((0, len(predictor))), predictor).expected
 
     def scores(self, design: Floats, predictor: Floats) -> Floats:
         sums = self._sums(design, predictor)

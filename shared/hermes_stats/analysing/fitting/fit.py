@@ -9,14 +9,15 @@ import numpy as np
 from hermes_stats.analysing.fitting.basis import Basis, basis_of, cholesky, covariance_of, solve, weighted_gram
 from hermes_stats.analysing.fitting.cox import Cox
 from hermes_stats.analysing.fitting.likelihoods import Likelihood, Logistic, Poisson
-from hermes_stats.analysing.fitting.newton import maximise
+from hermes_stats.analysing.fitting.newton import improved, maximise
 from hermes_stats.analysing.fitting.problem import Fit, FitError, Problem
 from hermes_stats.arrays import Floats
 from hermes_stats.notices import Notice
 from hermes_stats.pooling.table import listed
 
 _LIKELIHOODS: dict[str, type[Logistic | Poisson | Cox]] = {"logistic": Logistic, "poisson": Poisson, "cox": Cox}
-_LARGE = 20_000  # from this many rows, a fit to every sixteenth gives the starting values
+_LARGE = 20_000  # from this many rows, a fit to a share of them gives the starting values
+_THINNING = 16
 
 
 def fit(problem: Problem) -> Fit:
@@ -112,9 +113,11 @@ def _maximum_likelihood(problem: Problem) -> Fit:
     found = None
     if problem.rows >= _LARGE:
         with suppress(FitError):
-            rough = fit(problem.thinned(16))
+            rough = fit(problem.thinned(_THINNING))
             if rough.terms == terms and not rough.separated:
-                found = maximise(likelihood, basis.design, np.linalg.solve(basis.to_original, rough.estimates))
+                to_basis = np.linalg.inv(basis.to_original)
+                guess = to_basis @ rough.estimates, to_basis @ rough.covariance @ to_basis.T / _THINNING
+                found = maximise(likelihood, basis.design, improved(likelihood, basis.design, *guess))
     if found is None or found.at_infinity:
         start = np.zeros(len(terms))
         if problem.intercept:

@@ -29,6 +29,10 @@ class Likelihood(ABC):
     def derivatives(self, design: Floats, predictor: Floats) -> Derivatives: ...
 
     @abstractmethod
+    def residuals(self, predictor: Floats) -> Floats:
+        """Observed less expected, weighted: the design times these is the gradient."""
+
+    @abstractmethod
     def scores(self, design: Floats, predictor: Floats) -> Floats:
         """Each row's share of the gradient."""
 
@@ -49,7 +53,10 @@ class _Generalised(Likelihood):
         return float(self.weights @ each), gradient, weighted_gram(design, self.weights * variances)
 
     def scores(self, design: Floats, predictor: Floats) -> Floats:
-        return design * (self.weights * self._by_row(predictor)[1])
+        return design * self.residuals(predictor)
+
+    def residuals(self, predictor: Floats) -> Floats:
+        return self.weights * self._by_row(predictor)[1]
 
 
 class Logistic(_Generalised):

@@ -10,6 +10,7 @@ from hermes_stats.analysing.fitting.problem import FitError
 from hermes_stats.arrays import Floats
 
 _MOST_EVALUATIONS = 200
+_ROUGH_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,18 @@ def maximise(likelihood: Likelihood, design: Floats, start: Floats) -> Maximum:
         "The fit did not converge. Most often a term predicts the outcome perfectly, or holds an extreme value such "
         "as a code for missing. Look for one, or simplify the model."
     )
+
+
+def improved(likelihood: Likelihood, design: Floats, start: Floats, covariance: Floats) -> Floats:
+    """A better start, by steps with a rough covariance. They cost little, since they need no information matrix."""
+    best, lowest, trial = start, np.inf, start
+    for _ in range(_ROUGH_STEPS):
+        gradient = design @ likelihood.residuals(trial @ design + likelihood.offset)
+        step = covariance @ gradient
+        if not (decrement := float(gradient @ step)) < lowest:
+            return best
+        best, lowest, trial = trial, decrement, trial + step
+    return trial
 
 
 def _still_moving(step: Floats, design: Floats) -> bool:
