@@ -73,9 +73,8 @@ class StoredImputation(Imputation):
 
     def _analyse(self, request: AnalysisRequest, workers: int | None) -> Result:
         result, plan = analyse_on(self._connection, self.id, request), self._plan
-        known = (
-            {"seed": plan.seed, "iterations": plan.iterations} if plan else {}
-        )  # an uploaded file leaves its plan here
+        # The plan of an uploaded file is known here, but not to the server.
+        known = {"seed": plan.seed, "iterations": plan.iterations} if plan else {}
         return Result(result._record.model_copy(update=known))
 
     def _summary(self) -> Summary:

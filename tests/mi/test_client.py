@@ -1,5 +1,7 @@
 """One seed gives the same numbers by every route."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,9 +49,17 @@ def test_the_study_gives_the_same_numbers_by_every_route(client, remote, user):
 
 
 @pytest.mark.slow
-def test_a_server_with_one_worker_gives_them_too(tmp_path):
+def test_a_server_with_one_worker_gives_them_too_even_across_a_restart(tmp_path):
     with Embedded(tmp_path, workers=1) as server, hm.Client(server.url, server.user().token) as client:
-        served = client.run(STUDY, spec=STUDY_SPEC, **QUICK)
+        restart = threading.Thread(target=server.start)
+
+        def kill_once(*_):
+            if restart.ident is None:
+                server.front.kill()
+                restart.start()
+
+        served = client.run(STUDY, spec=STUDY_SPEC, progress=kill_once, **QUICK)
+        restart.join()
     assert served.to_dict() == hm.run(STUDY, spec=STUDY_SPEC, workers=2, **QUICK).to_dict()
 
 
