@@ -51,6 +51,7 @@ def compile_kernels() -> None:
     kernels.predict(design, index, design[0], design[0])
     kernels.replace_column(design, np.zeros((1, 1)), index, 0, design[0])
     kernels.nearest_windows(design[0], design[0], 1, index)
+    kernels.radix_sort(design[0].view(np.uint32), index, np.zeros(1, np.uint32))
     kernels.pick(design, np.zeros(1), index)
     kernels.fill_prior(np.ones((1, 1)), index, np.zeros(1, bool), 0.0, 1.0, np.zeros((1, 1)))
     kernels.ridge_regression(np.ones((2, 2)), np.ones((1, 1)), np.zeros(1), np.zeros(1))

@@ -131,7 +131,11 @@ def with_intercept(*groups: Iterable[int]) -> Integers:
 
 
 def observed_values(column: Column) -> Floats:
-    return column.values[~np.isnan(column.values)]
+    return column.values.compress(~np.isnan(column.values))
+
+
+def varies(column: Column) -> bool:
+    return bool(len(column.values) and np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
 
 
 def observed_levels(column: Column) -> Floats:

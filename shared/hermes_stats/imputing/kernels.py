@@ -93,6 +93,32 @@ def pick(log_weights: Floats, uniforms: Floats, out: Integers) -> None:
 
 
 @kernel()
+def radix_sort(bits: Integers, order: Integers, ordered: Integers) -> None:
+    """A stable sort of float32 values, given and returned as their bits, in three passes of 11 bits."""
+    one, sign, digit = np.uint64(1), np.uint64(2**31), np.uint64(2047)
+    keys, spare, counts = np.empty(len(bits), np.uint64), np.empty(len(bits), np.uint64), np.zeros(3 * 2048, np.uint32)
+    for i in range(len(bits)):
+        # With negative numbers inverted and the sign bit flipped, floats sort as unsigned integers do.
+        key = np.uint64(bits[i]) ^ (sign + sign - one if bits[i] >= sign else sign)
+        keys[i] = key << np.uint64(31) | np.uint64(i)
+        for turn in range(3):
+            counts[np.uint64(2048 * turn) + (key >> np.uint64(11 * turn) & digit)] += 1
+    for turn in range(3):
+        starts, total, shift = counts[2048 * turn :], 0, np.uint64(31 + 11 * turn)
+        for j in range(2048):
+            starts[j], total = total, total + starts[j]
+        for i in range(len(bits)):
+            bucket = keys[i] >> shift & digit
+            spare[starts[bucket]] = keys[i]
+            starts[bucket] += 1
+        keys, spare = spare, keys
+    for i in range(len(bits)):
+        order[i] = keys[i] & (sign - one)
+        key = keys[i] >> np.uint64(31)
+        ordered[i] = key ^ (sign if key >= sign else sign + sign - one)
+
+
+@kernel()
 def nearest_windows(donors: Floats, recipients: Floats, size: int, out: Integers) -> None:
     """Where the `size` donors nearest to each recipient start. Both are sorted, so one merge finds them all."""
     start, last = 0, len(donors) - size

@@ -50,11 +50,7 @@ class DonorPool:
 
 
 def _sorted(predictions: Floats) -> tuple[Integers, Floats]:
-    """A stable argsort and the sorted values. Sorting (value, place) packed in one integer is far quicker."""
-    bits = predictions.view(np.int32)
-    keys = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)
-    keys <<= 32
-    keys |= np.arange(len(keys))
-    keys.sort()
-    keys &= 0xFFFFFFFF
-    return keys, predictions.take(keys)
+    """The order of the predictions, and the predictions in it."""
+    order, ordered = np.empty(len(predictions), np.int64), np.empty_like(predictions)
+    kernels.radix_sort(predictions.view(np.uint32), order, ordered.view(np.uint32))
+    return order, ordered

@@ -11,7 +11,7 @@ from hermes_stats.imputing.features import Features
 from hermes_stats.planning.rules import Rules
 
 _LANES = 8  # rows are padded to whole vector registers
-_CHUNK = 2048  # rows that are gathered at a time, to stay in cache
+_CHUNK = 512  # rows that are gathered at a time, to stay in cache
 
 
 class View(dict[str, Floats]):
@@ -105,7 +105,8 @@ class State:
         total = np.zeros((len(columns), len(columns)))
         for start in range(0, len(rows), _CHUNK):
             block = self.matrix(rows[start : start + _CHUNK], columns)
-            total += block @ block.T
+            # BLAS has a quicker routine for small products than for a matrix times its own transpose.
+            total += block @ (block.copy() if 8 < len(columns) <= 44 else block).T
         return total
 
     def predict(self, rows: Integers, columns: Integers, coefficients: Floats) -> Floats:

@@ -110,7 +110,7 @@ def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset)
         yield "derive: A derived variable is computed, so it takes no method, predictors or shift. Take those out."
     elif shifted and (variable.method == "none" or column.type not in IMPUTABLE):
         yield f"shift: {name!r} is not imputed, so there is nothing to shift."
-    elif variable.method in METHODS and len(observed_values(column)):
+    elif variable.method in METHODS and len(column.missing) + len(column.idle) < len(column.values):
         yield from _method_problems(column, variable)
 
 

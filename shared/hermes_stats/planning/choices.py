@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hermes_stats.arrays import Floats
-from hermes_stats.imputing.features import observed_levels, observed_values
+from hermes_stats.imputing.features import observed_levels, observed_values, varies
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.scales import Scale
 from hermes_stats.imputing.state import View
@@ -47,7 +47,7 @@ def equations(name: str, choices: Choices, overview: Overview) -> int:
 def choose_without_model(name: str, choices: Choices, overview: Overview) -> None:
     """The cases in which there is nothing for a model to learn."""
     column = overview.rules.dataset[name]
-    if np.ptp(observed_values(column)) == 0:
+    if not varies(column):
         choices.spec = choices.spec.model_copy(update={"method": "auto", "predictors": None, "compatible": None})
         choices.make("method", "sample", "Only one value was ever observed, so that value is imputed.")
     elif column.type == "categorical" and len(overview.features.own[name]) >= _MOST_LEVELS:

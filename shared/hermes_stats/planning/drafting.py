@@ -3,7 +3,7 @@
 import numpy as np
 
 from hermes_stats.errors import SpecError
-from hermes_stats.imputing.features import observed_values
+from hermes_stats.imputing.features import varies
 from hermes_stats.notices import Notice
 from hermes_stats.planning import roles
 from hermes_stats.planning.choices import (
@@ -33,7 +33,7 @@ class Draft:
         self.rules, self.reasons = rules, dict[str, str]()
         self.notices: list[Notice] = list(observed_conflicts(rules))
         self._choices = {name: Choices(spec.variables.get(name, VariableSpec())) for name in rules.dataset.names}
-        self._varying = [each.name for each in rules.dataset if _varies(each)]
+        self._varying = [each.name for each in rules.dataset if each.type in roles.IMPUTABLE and varies(each)]
         self._derive_exact_functions(dataset, spec)
         imputed = [column.name for column in self.rules.dataset if self._is_imputed(column)]
         self._overview = Overview(self.rules, self._in_play(imputed))
@@ -206,10 +206,6 @@ class Draft:
         for key in ("missing", "idle"):
             if codes := getattr(column.entry, key):
                 choices.make(key, codes, "From the data dictionary.")
-
-
-def _varies(column: Column) -> bool:
-    return column.type in roles.IMPUTABLE and len(observed := observed_values(column)) > 0 and bool(np.ptp(observed))
 
 
 def _only_describes(variable: VariableSpec) -> bool:

@@ -76,9 +76,11 @@ def test_nearest_windows(rng, size):
 
 
 @given(generators)
-def test_sorting_by_packed_keys(rng):
+def test_radix_sort(rng):
     values = (rng.normal(size=200) * 10.0 ** rng.integers(-3, 4, 200)).round(2).astype(np.float32) + 0
-    np.testing.assert_array_equal(_sorted(values)[0], np.argsort(values, kind="stable"))
+    order, ordered = _sorted(values)
+    np.testing.assert_array_equal(order, np.argsort(values, kind="stable"))
+    np.testing.assert_array_equal(ordered, np.sort(values))
 
 
 @given(generators)
