@@ -118,7 +118,7 @@ class Chooser:
             return
         fit, can_transform = self._on_covariates, self._observed.min() >= 0
         if can_transform and roles.is_logged_or_divided(self._name, self._rules):
-            if fit.residuals(Scale.of("log", self._observed)).is_skewed:
+            if fit.residuals(Scale.of("log", self._observed)).is_skewed and not self._is_censored:
                 self._make("transform", "boxcox", "The analysis logs or divides it, but its logarithm is skewed.")
             self._make("transform", "log", "The analysis logs or divides it.")
         elif can_transform and (fit.residuals().is_skewed or fit.crosses_zero()):

@@ -30,6 +30,7 @@ def test_one_large_study_lands_on_the_truth(name):
     table = scenario.table(np.random.default_rng(0), rows=10_000)
     found = hm.run(table, scenario.model, m=3, iterations=12, seed=1, **scenario.options).table.loc[scenario.term]
     assert found.estimate == pytest.approx(scenario.truth, abs=3.5 * found.se)
+    assert found.se < 0.15 * scenario.truth
 
 
 @pytest.mark.slow

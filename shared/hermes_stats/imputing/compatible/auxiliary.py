@@ -37,7 +37,7 @@ def _normal_factor(visit: Visit, given: Integers, changing: Integers, auxiliary:
     regressors = np.append(given, changing)
     width, gram = len(regressors), visit.rows.gram(state, np.append(regressors, auxiliary))
     cases = len(visit.rows)
-    factor = cholesky(gram[:width, :width] + 1e-2 * prior_precision(state, regressors, cases))
+    factor = cholesky(gram[:width, :width] + 1e-2 * prior_precision(state, regressors, cases) + 1e-3 * np.eye(width))
     explained = whiten(factor, gram[:width, width:])
     squares = gram[width:, width:] - explained.T @ explained
     # A covariance matrix needs more rows than it has columns; short of that it leans toward independence.
@@ -50,23 +50,24 @@ def _normal_factor(visit: Visit, given: Integers, changing: Integers, auxiliary:
     root = spread_as_inverse(cholesky(squares), triangle)
     slopes = spread_as_inverse(factor, explained @ root + rng.standard_normal((width, count)))
     own = slopes[len(given) :]
-    curvature = (own @ own.T / 2).astype(np.float32)
     columns, pulls = np.append(given, auxiliary), own @ np.vstack([-slopes[: len(given)], root]).T
-    # Measured from the row's best point, the quadratic keeps its digits even when it is very steep.
-    towards_best = solve(cholesky(own @ own.T + 1e-9 * np.trace(own @ own.T) * np.eye(len(own))), pulls)
+    # As a sum of squares, the quadratic keeps its digits even when it is very steep.
+    curvature = own @ own.T
+    steep = cholesky(curvature + 1e-11 * np.trace(curvature) * np.eye(len(own)))
+    targets, steep = whiten(steep, pulls), steep.T.astype(np.float32)
     # Heavy tails make a far-out value cheap, and it would be drawn just to explain an odd auxiliary value. So evidence
     # that is too weak to pin the variable down says no more for any value than it says at three standard deviations.
     itself = [*state.features.own[visit.step.name], *state.features.working[visit.step.name]]
     is_own = np.array([j in itself for j in changing.tolist()])
-    is_weak = visit.step.spec.errors == "mixture" and is_own @ curvature @ is_own < 1
+    is_weak = visit.step.spec.errors == "mixture" and is_own @ curvature @ is_own < 2
     reach = np.where(is_own, 3, np.inf).astype(np.float32)[:, None, None]
 
     def log_factor(recipients: Recipients, candidates: Floats) -> Floats:
         if is_weak:
             candidates = np.minimum(np.maximum(candidates, -reach), reach)
-        best = (towards_best @ state.matrix(recipients.rows, columns)).astype(np.float32)
-        away = (candidates - best[:, :, None]).reshape(len(candidates), -1)
-        return -((curvature @ away) * away).sum(axis=0).reshape(candidates.shape[1:])
+        away = (steep @ candidates.reshape(len(candidates), -1)).reshape(candidates.shape)
+        away -= (targets @ state.matrix(recipients.rows, columns)).astype(np.float32)[:, :, None]
+        return (away * away).sum(axis=0) * -0.5
 
     return log_factor
 

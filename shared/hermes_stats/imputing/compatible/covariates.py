@@ -47,18 +47,27 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
 
     def draw(recipients: Recipients) -> Floats:
         # Candidates are held as distances from the covariate model's mean.
-        mean = model.mean(recipients)[:, None]
-        guided = recipients.predict(visit.columns, guide.estimate)[:, None] - mean
-        doubled = 2 * recipients.uniforms(CANDIDATES)
+        mean, current = model.mean(recipients), recipients.current
+        guided = recipients.predict(visit.columns, guide.estimate) - mean
+        doubled = 2 * recipients.uniforms(CANDIDATES + 3)
         is_guided = np.floor(doubled)
         uniforms = doubled - is_guided
         logistic = np.log(uniforms / (1 - uniforms))
-        errors = is_guided * (guided + (narrow - wide) * logistic) + wide * logistic
-        current = recipients.current
-        errors[:, 0] = model.scale.forward(current) - mean[:, 0]
-        options = model.scale.inverse(mean + errors)
+        errors = (is_guided * (guided[:, None] + (narrow - wide) * logistic) + wide * logistic)[:, 3:]
+        here = model.scale.forward(current) - mean
+
+        # A far-out row's target can be much narrower than either half, so such rows often search nearby instead: around
+        # a centre that is itself drawn around the current value, which makes the proposal cancel.
+        chance = np.where(np.abs(guided) > 1.5 * sd, 0.6, 0.05) * (not visit.is_first)
+        near = np.flatnonzero((uniforms[:, 0] < chance) & np.isfinite(here))
+        widths = wide * 0.03 ** uniforms[near, 1:2]
+        errors[near] = here[near, None] + widths * (logistic[near, 2:3] + logistic[near, 3:])
+
+        errors[:, 0] = here
+        options = model.scale.inverse(mean[:, None] + errors)
         options[:, 0] = current
-        proposal = _logistic_density(errors - guided, narrow) + _logistic_density(errors, wide)
+        proposal = _logistic_density(errors - guided[:, None], narrow) + _logistic_density(errors, wide)
+        proposal[near] = 1
         weights = model.errors.log_density(errors) - np.log(proposal) + parts.weigh(factors, recipients, options)
         return recipients.choose(options, weights)
 
