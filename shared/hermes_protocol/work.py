@@ -21,8 +21,9 @@ _HEADER_BYTES_PER_ENTRY = 2_000  # a generous guess, for the cache's accounts
 class Job(Generic[Request]):
     """What it makes is seen by nobody until the job is done, and is removed if the job fails or is cancelled."""
 
-    def __init__(self, request: Request, task: tasks.Task, hold: Hold, cache: Cache) -> None:
+    def __init__(self, request: Request, task: tasks.Task, hold: Hold, cache: Cache, threads: int) -> None:
         self.request = request
+        self.threads = threads  # what a step that cannot be split into parts may use
         self.shared: Any = task.shared
         self.lease = hold.lease
         self._task = task

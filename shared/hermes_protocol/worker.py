@@ -27,12 +27,18 @@ _OUT_OF_MEMORY = "The work ran out of memory. Use fewer variables or rows, or gi
 
 class Worker:
     def __init__(
-        self, settings: Settings, transport: Transport, work: Mapping[str, ModuleType], stopping: Callable[[], bool]
+        self,
+        settings: Settings,
+        transport: Transport,
+        work: Mapping[str, ModuleType],
+        threads: int,
+        stopping: Callable[[], bool],
     ) -> None:
         self._stopping = stopping
         self._settings = settings
         self._transport = transport
         self._work = work
+        self._threads = threads
         self._verbs = verbs()
         self._cache = Cache(settings.worker_cache_bytes)
 
@@ -76,7 +82,7 @@ class Worker:
 
     def _outcome(self, task: Task, hold: Hold) -> Outcome:
         work = self._work[task.verb]
-        job = Job(self._verbs[task.verb].request.model_validate(task.request), task, hold, self._cache)
+        job = Job(self._verbs[task.verb].request.model_validate(task.request), task, hold, self._cache, self._threads)
         if task.step == "part":
             return Outcome(lease=hold.lease, output=_as_json(work.run_part(job, task.item)))
         if task.step == "split":

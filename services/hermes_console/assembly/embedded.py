@@ -38,7 +38,7 @@ def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
     transport.handlers |= handlers(server) | ImputationServer(queue).handlers | PoolingServer(database).handlers
     check_ready = partial(check_current, database)
     app = front_door(server, check_ready)
-    queue.on_ticket(Worker(settings, transport, all_work(), server.stopping.is_set).run_next_task)
+    queue.on_ticket(Worker(settings, transport, all_work(), threads, server.stopping.is_set).run_next_task)
     listener = listen(host, port)
 
     recover_tasks(server, math.inf)  # whatever was running died with this server's last process

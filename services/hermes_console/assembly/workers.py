@@ -38,7 +38,7 @@ def run_worker(settings: Settings, processes: int) -> int:
     start_logging("worker", settings.log_level)
     queue = Queue.on_redis(settings)
     stopping = _SharedFlag()
-    queue.on_ticket(Worker(settings, HttpTransport(settings), all_work(), stopping.is_set).run_next_task)
+    queue.on_ticket(Worker(settings, HttpTransport(settings), all_work(), processes, stopping.is_set).run_next_task)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any listener keeps Celery from setting up its own
     signals.worker_ready.connect(lambda **_: log("worker ready", pid=os.getpid()), weak=False)
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)

@@ -7,16 +7,20 @@ from hermes_protocol.verbs.impute import ImputeReply, SpecRequest
 from hermes_protocol.work import Job
 from hermes_stats.imputing.run import required_m
 from hermes_stats.imputing.sampler import run_chain
-from hermes_stats.planning.planner import make_plan
-from hermes_stats.planning.prepare import prepare
+from hermes_stats.imputing.schedule import Schedule
+from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.suitability import imputation_notices
 
 
 def split(job: Job[SpecRequest]) -> Parts:
-    dataset = job.dataset()
-    plan = make_plan(dataset, job.request.spec, workers=1, on_iteration=job.tick)
-    imputation = job.open_imputation(prepare(dataset, plan.spec), plan)
-    return Parts(items=list(range(1, plan.m + 1)), shared=imputation)
+    prepared, plan = draft_plan(job.dataset(), job.request.spec)
+    schedule = Schedule(prepared, plan)
+    schedule.plan, pilots = with_iterations(schedule, job.threads, job.tick)
+    plan, pilots = schedule.plan, pilots[: plan.m]
+    imputation = job.open_imputation(prepared, plan)
+    for index, pilot in enumerate(pilots, 1):  # they are the first chains, so they need not be run again
+        job.store_chain(index, pilot.run_to(plan.iterations, job.tick).finish())
+    return Parts(items=list(range(len(pilots) + 1, plan.m + 1)), shared=imputation)
 
 
 def run_part(job: Job[SpecRequest], index: int) -> None:

@@ -5,4 +5,4 @@ from hermes_stats.planning.planner import make_plan
 
 
 def split(job: Job[SpecRequest]) -> Plan:
-    return make_plan(job.dataset(), job.request.spec, workers=1, on_iteration=job.tick)
+    return make_plan(job.dataset(), job.request.spec, workers=job.threads, on_iteration=job.tick)

@@ -28,4 +28,4 @@ def run_part(job: Job[AnalyseRequest], index: int) -> None:
 def combine(job: Job[AnalyseRequest], _: list[None]) -> PooledResult:
     pooled = job.send(READ_POOL, PoolId(id=job.shared["pool"])).result
     assert pooled is not None
-    return conclude(job.request.analysis_request, job.imputation(), pooled, workers=1)
+    return conclude(job.request.analysis_request, job.imputation(), pooled, workers=job.threads)
