@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing.compiling import cache_folder
@@ -31,11 +33,33 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
     return compiled
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+
+    return numba.void(numba.int64), generate
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _look_ahead(design: Floats, rows: Integers, at: int) -> None:
+    """Scattered rows of a large design are slow to arrive, so they are asked for before they are needed."""
+    if at < len(rows):
+        start = np.int64(design.ctypes.data) + rows[at] * design.strides[0]
+        for offset in range(0, min(design.strides[0], 256) + 1, 64):
+            _prefetch(start + offset)
+
+
 @kernel()
 def gather(design: Floats, rows: Integers, columns: Integers, out: Floats) -> None:
     """out = design[rows][:, columns].T"""
     for start in range(0, len(rows), _BLOCK):
         block = rows[start : start + _BLOCK]
+        for i in range(_BLOCK):
+            _look_ahead(design, rows, start + _BLOCK + i)
         for j in range(len(columns)):
             column, target = np.uintp(columns[j]), out[j, start:]
             for i in range(len(block)):
@@ -46,6 +70,7 @@ def gather(design: Floats, rows: Integers, columns: Integers, out: Floats) -> No
 def predict(design: Floats, rows: Integers, coefficients: Floats, out: Floats) -> None:
     """out = design[rows] @ coefficients. Unlike in BLAS, equal rows give equal bits, so ties stay ties."""
     for i in range(len(rows)):
+        _look_ahead(design, rows, i + _BLOCK)
         row = design[np.uintp(rows[i])]
         total = np.float32(0)
         for j in range(len(coefficients)):
@@ -60,6 +85,7 @@ def replace_column(design: Floats, gram: Floats, rows: Integers, column: int, va
     cross = np.zeros(width)
     square = 0.0
     for i in range(len(rows)):
+        _look_ahead(design, rows, i + _BLOCK)
         row = design[np.uintp(rows[i])]
         change = np.float64(values[i]) - np.float64(row[column])
         if change != 0.0:
