@@ -4,7 +4,7 @@ import os
 from typing import Any, Self
 
 from hermes_mi._describe import Description, describe
-from hermes_mi._inputs import Data, FilePath, Progress, Read, frame_of
+from hermes_mi._inputs import Data, FilePath, Progress, Read, frame_of, stated_spec
 from hermes_mi._plan import Plan
 from hermes_mi._pool import Poolable, gather
 from hermes_mi._result import Result
@@ -13,7 +13,7 @@ from hermes_mi._stored import StoredImputation, analyse_on
 from hermes_mi._uploading import dataset_on, upload_dataset, upload_imputation
 from hermes_stats.diagnosing import describe as diagnosis
 from hermes_stats.planning import plan as planning
-from hermes_stats.planning.spec import Count, Family, Spec, SpecSource, load_spec
+from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 from hermes_stats.pooling.results import PooledResult
 
 
@@ -79,7 +79,7 @@ class Client:
         **options: Any,
     ) -> Result:
         """Impute, analyse and pool. Data that are uploaded for this are deleted afterwards."""
-        stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+        stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
         request = run_request(stated, options)
         with dataset_on(self._connection, data, read) as dataset:
             return analyse_on(self._connection, self._ask("impute", dataset, stated, progress)["imputation"], request)
@@ -99,7 +99,7 @@ class Client:
         progress: Progress = None,
     ) -> StoredImputation:
         """The server keeps the data and the imputation until you `delete` the dataset."""
-        stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+        stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
         like = frame_of(data, read)
         with dataset_on(self._connection, data, read, keep=True) as dataset:
             made = self._ask("impute", dataset, stated, progress)
@@ -118,7 +118,7 @@ class Client:
         read: Read = None,
         workers: int | None = None,
     ) -> Plan:
-        stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+        stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
         with dataset_on(self._connection, data, read) as dataset:
             return Plan(planning.Plan.model_validate(self._ask("plan", dataset, stated), extra="ignore"))
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 from pydantic import ValidationError
 
-from hermes_stats.errors import InputError
+from hermes_stats.errors import InputError, SpecError
+from hermes_stats.planning.spec import Spec, SpecSource, load_valid_part
 from hermes_stats.records import Record, problems_of
 from hermes_stats.tables.dataset import Dataset
 from hermes_stats.tables.options import ReadOptions
@@ -61,6 +62,20 @@ def load_dataset(data: Data, read: Read = None) -> Dataset:
     from hermes_stats.tables.frames import from_frame
 
     return from_frame(frame)
+
+
+def stated_spec(data: Data, read: Read, spec: SpecSource, **options: Any) -> Spec:
+    """If the spec has faults of form, those that only the data can show are reported with them."""
+    stated, problems = load_valid_part(spec, **options)
+    if problems:
+        from hermes_stats.planning.checking import checked
+
+        try:
+            dataset = load_dataset(data, read)
+        except InputError:  # such as the id of a dataset on a server
+            raise SpecError(problems) from None
+        checked(dataset, stated, problems)
+    return stated
 
 
 def worker_count(workers: int | None) -> int | None:

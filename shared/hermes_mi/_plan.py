@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hermes_mi._inputs import Data, Read, load_dataset, worker_count
+from hermes_mi._inputs import Data, Read, load_dataset, stated_spec, worker_count
 from hermes_mi._report import Report
 from hermes_stats.planning import plan as planning
-from hermes_stats.planning.spec import Count, Family, SpecSource, load_spec
+from hermes_stats.planning.spec import Count, Family, SpecSource
 from hermes_stats.reporting.blocks import Block, Verbatim
 
 
@@ -47,5 +47,5 @@ def plan(
     """The plan that `impute` would follow with the same arguments."""
     from hermes_stats.planning.planner import make_plan
 
-    stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+    stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
     return Plan(make_plan(load_dataset(data, read), stated, worker_count(workers)))

@@ -6,11 +6,21 @@ from typing import Any
 
 from hermes_mi._analysis import check_option_names, request_for
 from hermes_mi._imputation import Imputation
-from hermes_mi._inputs import Data, FilePath, Progress, Read, frame_of, load_dataset, read_options, worker_count
+from hermes_mi._inputs import (
+    Data,
+    FilePath,
+    Progress,
+    Read,
+    frame_of,
+    load_dataset,
+    read_options,
+    stated_spec,
+    worker_count,
+)
 from hermes_mi._result import Result
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
-from hermes_stats.planning.spec import Count, Family, Spec, SpecSource, load_spec
+from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 
 
 def run(
@@ -38,7 +48,7 @@ def run(
     from hermes_stats.planning.planner import check_spec
     from hermes_stats.planning.prepare import prepare
 
-    stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+    stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
     request, workers = run_request(stated, options), worker_count(workers)
     dataset = load_dataset(data, read)
     if request.model_fields_set - {"model", "family"}:  # a slip in these must not cost the imputation
@@ -66,7 +76,7 @@ def impute(
     """
     from hermes_stats.imputing import run as imputing
 
-    stated = load_spec(spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
+    stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
     like = frame_of(data, read)
     return Imputation(imputing.impute(load_dataset(data, read), stated, worker_count(workers), progress), like)
 

@@ -163,10 +163,11 @@ class Chooser:
             self._make("method", "pmm", "It is not normal, or is close to zero, and donors are plentiful.")
         elif not bounded:
             self._make("method", "lrd", "Its residuals are not normal, and donors are too thin to match on.")
-        else:
+        elif self._observed.min() >= 0 and fit.suits_box_cox():
             self._make("method", "normal", "It is close to zero, and donors are too thin to match on.")
-            if self._observed.min() >= 0:
-                self._make("transform", "boxcox", "It is positive.")
+            self._make("transform", "boxcox", "A power makes its residuals normal.")
+        else:
+            self._make("method", "pmm", "It is close to zero, and no model would reach safely beyond its donors.")
         if "matching" in METHODS[self._choices.spec.method].options and fit.predicts_weakly():
             self._make("matching", 2, "Its predictors are weak, so type 1 would crowd recipients onto a few donors.")
 

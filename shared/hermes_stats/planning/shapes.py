@@ -73,6 +73,13 @@ class Fit:
         start = Scale.of("sqrt", self.values)
         return start.with_power(start.likeliest_power(self.values, self.residual_squares)[0])
 
+    def suits_box_cox(self) -> bool:
+        """A power fits, and no prediction lies so far out that undoing the power would make it absurd."""
+        scale = self.best_scale()
+        powered = scale.forward(self.values)
+        highest = (self._coefficients(powered) @ self._recipients).max()
+        return len(powered) >= 50 and self.residuals(scale).is_normal and bool(highest < powered.max() + powered.std())
+
     def crosses_zero(self) -> bool:
         """Drawing errors around the recipients' predictions would often give the wrong sign."""
         sign = 1 if self.values.min() >= 0 else -1 if self.values.max() <= 0 else 0

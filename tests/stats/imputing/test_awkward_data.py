@@ -167,6 +167,16 @@ def test_a_failed_fit_falls_back_with_a_notice_and_loses_no_work(rng, monkeypatc
     assert filled.x.corr(filled.y) == pytest.approx(table.x.corr(table.y), abs=0.03)
 
 
+@pytest.mark.parametrize("rows", [15, 40, 200])
+def test_very_skewed_columns_that_predict_each_other_stay_in_proportion(rng, rows):
+    for _ in range(8):
+        full = pd.DataFrame(
+            np.exp(2 * (rng.normal(size=(rows, 1)) + rng.normal(size=(rows, 3)) / 2)), columns=list("abc")
+        )
+        table = full.mask(rng.random(full.shape) < 0.4)
+        assert (impute(table, m=1, iterations=5).complete(1).max() < 50 * table.max()).all()
+
+
 @pytest.mark.parametrize("rows", [2, 3, 5, 8])
 @pytest.mark.parametrize("seed", range(4))
 def test_tiny_tables_are_filled(rows, seed):

@@ -3,8 +3,6 @@
 import pytest
 
 import hermes_mi as hm
-from hermes_stats.planning.checking import check_spec, checked_spec
-from hermes_stats.tables.frames import from_frame
 from tests.stats.imputing.studies import clinic
 
 FAULTS = [
@@ -26,9 +24,8 @@ FAULTS = [
 
 
 def problems(spec):
-    dataset = from_frame(clinic())
     with pytest.raises(hm.InputError) as caught:
-        check_spec(dataset, checked_spec(dataset, spec))
+        hm.plan(clinic(), spec=spec)
     return str(caught.value)
 
 
