@@ -86,11 +86,11 @@ RETRYABLE = Depends(_retryable)
 
 
 async def _wait(
-    call: PackageCall,
+    request: Request,
     prefer: Annotated[str, Header(description="`wait=SECONDS` holds the reply until the job ends.")] = "",
 ) -> float:
     asked = _WAIT.search(prefer)
-    return min(float(asked[1]), call.server.settings.max_wait_seconds) if asked else 0
+    return min(float(asked[1]), request.app.state.server.settings.max_wait_seconds) if asked else 0
 
 
 Wait = Annotated[float, Depends(_wait)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Insert, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Executable, Insert, Row, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
@@ -36,7 +36,9 @@ class Database:
         self.engine = _sqlite(url) if self.is_sqlite else _postgresql(url)
         # SQLite's writers wait for each other by sleeping; a lock hands over at once.
         self._writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
-        self._writing_engine = self.engine.execution_options(writing=True)
+        # A SQLite transaction that reads and then writes must take its lock first, or it fails without waiting.
+        self._writing_engine = self.engine.execution_options(begin="BEGIN IMMEDIATE")
+        self._single_engine = self.engine.execution_options(begin=None)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -53,6 +55,11 @@ class Database:
             session.begin(),
         ):
             yield session
+
+    def first(self, query: Executable, **values: object) -> Row[Any] | None:
+        """One row with no session around it, for the few queries that every request makes."""
+        with _outage_reported(), self._single_engine.connect() as connection:
+            return connection.execute(query, values).first()
 
     def insert_once(self, table: type[Any]) -> Insert:
         """An INSERT that passes over rows which are there already."""
@@ -109,7 +116,7 @@ def _sqlite(url: URL) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        # A transaction that reads and then writes must take the write lock first, or it fails without waiting.
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writing") else "BEGIN")
+        if statement := connection.get_execution_options().get("begin", "BEGIN"):
+            connection.exec_driver_sql(statement)
 
     return engine

@@ -3,7 +3,7 @@
 import re
 from typing import TypeVar, cast
 
-from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy import BindParameter, bindparam, exists
 from sqlalchemy.orm import Session
 
 from hermes_missing_data.call import Caller
@@ -15,9 +15,21 @@ Row = TypeVar("Row", bound=Base)
 _ID = re.compile(r"[0-9a-f]{32}")
 _RANK: dict[Access, int] = {"read": 1, "write": 2, "own": 3}
 
+# Conditions for queries, which give the user's id as the parameter `caller`.
+_CALLER: BindParameter[str] = bindparam("caller")
+_SHARED = exists().where(ShareRow.dataset_id == DatasetRow.id, ShareRow.user_id == _CALLER)
+VISIBLE_DATASET = DatasetRow.ready & ((DatasetRow.owner_id == _CALLER) | _SHARED)
+VISIBLE_JOB = (JobRow.owner_id == _CALLER) & (
+    JobRow.dataset_id.is_(None) | exists().where(DatasetRow.id == JobRow.dataset_id, VISIBLE_DATASET)
+)
+
+
+def is_id(text: str) -> bool:
+    return bool(_ID.fullmatch(text))
+
 
 def by_id(session: Session, kind: type[Row], row_id: str | None) -> Row | None:
-    return session.get(kind, row_id) if row_id and _ID.fullmatch(row_id) else None
+    return session.get(kind, row_id) if row_id and is_id(row_id) else None
 
 
 def absent(what: str) -> NotFound:
@@ -31,11 +43,6 @@ def access_to(session: Session, caller: Caller, dataset: DatasetRow | None) -> A
         return "own"
     share = session.get(ShareRow, (dataset.id, caller.id))
     return cast(Access, share.access) if share else None
-
-
-def visible_datasets(caller: Caller) -> ColumnElement[bool]:
-    shared = select(ShareRow.dataset_id).where(ShareRow.user_id == caller.id)
-    return DatasetRow.ready & or_(DatasetRow.owner_id == caller.id, DatasetRow.id.in_(shared))
 
 
 def find_dataset(session: Session, caller: Caller, dataset_id: str, need: Access = "read") -> DatasetRow:
@@ -66,13 +73,6 @@ def find_analysis(session: Session, caller: Caller, pool_id: str) -> AnalysisRow
         if analysis.standalone or (imputation and _sees(session, caller, imputation.dataset_id)):
             return analysis
     raise absent("pool")
-
-
-def find_job(session: Session, caller: Caller, job_id: str) -> JobRow:
-    job = by_id(session, JobRow, job_id)
-    if not job or job.owner_id != caller.id or (job.dataset_id and not _sees(session, caller, job.dataset_id)):
-        raise absent("job")
-    return job
 
 
 def _sees(session: Session, caller: Caller, dataset_id: str) -> bool:

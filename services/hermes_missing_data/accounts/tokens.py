@@ -3,7 +3,7 @@
 import time
 from secrets import token_urlsafe
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from hermes_missing_data.accounts import audit
@@ -16,6 +16,11 @@ from hermes_protocol.settings import Settings
 from hermes_stats.errors import InputError
 
 DAY = 86_400
+_HOLDER = (
+    select(UserRow.id, UserRow.name, UserRow.admin, TokenRow.id, TokenRow.analysis_id)
+    .join(TokenRow)
+    .where(TokenRow.digest == bindparam("digest"), TokenRow.expires_at > bindparam("now"), ~UserRow.disabled)
+)
 
 
 def lifetime(settings: Settings, days: float | None) -> float:
@@ -51,12 +56,6 @@ def authenticate(database: Database, authorization: str) -> Caller:
     scheme, _, token = authorization.partition(" ")
     if scheme.lower() != "bearer":
         raise Unauthorized("Send `Authorization: Bearer TOKEN`. `hermes-mi token NAME` makes a token.")
-    holder = (
-        select(UserRow.id, UserRow.name, UserRow.admin, TokenRow.id, TokenRow.analysis_id)
-        .join(TokenRow)
-        .where(TokenRow.digest == digest(token.strip()), TokenRow.expires_at > time.time(), ~UserRow.disabled)
-    )
-    with database.reading() as session:
-        if found := session.execute(holder).first():
-            return Caller(*found)
+    if found := database.first(_HOLDER, digest=digest(token.strip()), now=time.time()):
+        return Caller(*found)
     raise Unauthorized("The token is unknown, expired or revoked. `hermes-mi token NAME` makes a new one.")

@@ -3,7 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, File, Response
 from sqlalchemy import select
 
-from hermes_missing_data.accounts.access import visible_datasets
+from hermes_missing_data.accounts.access import VISIBLE_DATASET
 from hermes_missing_data.data import datasets, deletion, dictionary
 from hermes_missing_data.models import DatasetRow
 from hermes_missing_data.routing import RETRYABLE, Paging, UserCall
@@ -32,11 +32,10 @@ def upload_dataset(call: UserCall, form: Annotated[UploadForm, File()], response
 @router.get("")
 def list_datasets(call: UserCall, paging: Paging) -> DatasetPage:
     """Your datasets and those shared with you, newest first."""
-    query = (
-        select(DatasetRow).where(visible_datasets(call.caller)).order_by(DatasetRow.created_at.desc(), DatasetRow.id)
-    )
+    query = select(DatasetRow).where(VISIBLE_DATASET).order_by(DatasetRow.created_at.desc(), DatasetRow.id)
     with call.server.database.reading() as session:
-        found = [datasets.dataset_summary(session, call.caller, row) for row in session.scalars(paging.window(query))]
+        rows = session.scalars(paging.window(query), {"caller": call.caller.id})
+        found = [datasets.dataset_summary(session, call.caller, row) for row in rows]
     return DatasetPage(**paging.page("datasets", found))
 
 

@@ -1,9 +1,7 @@
 from fastapi import APIRouter, Response
-from sqlalchemy import or_, select
 
-from hermes_missing_data.accounts.access import visible_datasets
-from hermes_missing_data.jobs.service import await_job, cancel_job, job_summary, show_job
-from hermes_missing_data.models import DatasetRow, JobRow
+from hermes_missing_data.jobs.service import SUMMARIES, await_job, cancel_job, show_job
+from hermes_missing_data.models import JobRow
 from hermes_missing_data.routing import Paging, UserCall, Wait, json_response
 from hermes_protocol.resources import JobState, JobSummary, JobView, Page
 
@@ -17,12 +15,12 @@ class JobPage(Page):
 @router.get("")
 def list_jobs(call: UserCall, paging: Paging, state: JobState | None = None) -> JobPage:
     """Your jobs, newest first."""
-    visible = select(DatasetRow.id).where(visible_datasets(call.caller))
-    query = select(JobRow).filter_by(owner_id=call.caller.id, **({"state": state} if state else {}))
-    query = query.where(or_(JobRow.dataset_id.is_(None), JobRow.dataset_id.in_(visible)))
+    query = SUMMARIES.where(JobRow.state == state) if state else SUMMARIES
     with call.server.database.reading() as session:
-        jobs = session.scalars(paging.window(query.order_by(JobRow.created_at.desc(), JobRow.id)))
-        return JobPage(**paging.page("jobs", [job_summary(job) for job in jobs]))
+        rows = session.execute(
+            paging.window(query.order_by(JobRow.created_at.desc(), JobRow.id)), {"caller": call.caller.id}
+        )
+        return JobPage(**paging.page("jobs", [JobSummary(**row) for row in rows.mappings()]))
 
 
 @router.get("/{job_id}", response_model=JobView)

@@ -5,24 +5,35 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from hermes_missing_data.accounts import audit
-from hermes_missing_data.accounts.access import absent, find_dataset, find_imputation, find_job
+from hermes_missing_data.accounts.access import VISIBLE_JOB, absent, find_dataset, find_imputation, is_id
 from hermes_missing_data.call import Call
 from hermes_missing_data.data import shelf
 from hermes_missing_data.jobs.states import ACTIVE, add_tasks, end_job
 from hermes_missing_data.models import DatasetRow, JobRow, PackageRow
 from hermes_protocol.errors import Throttled
 from hermes_protocol.logs import request_id
-from hermes_protocol.resources import JobSummary, JobView
+from hermes_protocol.resources import JobView
 from hermes_protocol.verb import JobVerb
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.limits import limit
 from hermes_stats.records import Record
 from hermes_stats.tables.dataset import Dataset
+
+SUMMARIES = select(
+    JobRow.id,
+    JobRow.verb,
+    JobRow.state,
+    JobRow.progress,
+    JobRow.error,
+    JobRow.dataset_id.label("dataset"),
+    JobRow.created_at,
+).where(VISIBLE_JOB)
+_ONE = SUMMARIES.add_columns(JobRow.result).where(JobRow.id == bindparam("id"))
 
 
 class _Inputs:
@@ -94,23 +105,18 @@ def _check_room(call: Call, session: Session) -> None:
 
 def cancel_job(call: Call, job_id: str) -> None:
     """Its workers learn of it at their next heartbeat. A job that has ended stays as it is."""
+    show_job(call, job_id)
     with call.server.changing_jobs() as session:
-        job = find_job(session, call.caller, job_id)
-        session.refresh(job, with_for_update=True)
-        if job.state in ACTIVE:
+        job = session.get(JobRow, job_id, with_for_update=True)
+        if job and job.state in ACTIVE:
             end_job(session, job, "cancelled")
             audit.record(session, call.caller.name, "cancel", job.dataset_id, job=job.id)
 
 
 def show_job(call: Call, job_id: str) -> JobView:
-    with call.server.database.reading() as session:
-        job = find_job(session, call.caller, job_id)
-        return JobView(**dict(job_summary(job)), result=job.result if job.state == "done" else None)
-
-
-def job_summary(job: JobRow) -> JobSummary:
-    fields = {name: getattr(job, name) for name in ("id", "verb", "state", "progress", "error", "created_at")}
-    return JobSummary(dataset=job.dataset_id, **fields)
+    if is_id(job_id) and (row := call.server.database.first(_ONE, id=job_id, caller=call.caller.id)):
+        return JobView(**row._mapping)
+    raise absent("job")
 
 
 async def await_job(call: Call, job_id: str, seconds: float) -> JobView:
