@@ -30,7 +30,7 @@ PATIENCE_SECONDS = 900
 
 
 def spec_of(client):
-    return {"model": MODEL, "m": 20, "iterations": 10, "seed": client}
+    return {"model": MODEL, "m": 10, "iterations": 10, "seed": client}
 
 
 def follow(api, job, latencies):

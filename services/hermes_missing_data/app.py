@@ -13,7 +13,7 @@ from starlette.types import Scope
 from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.jobs import leases, materials
 from hermes_missing_data.metrics import WorkCollector
-from hermes_missing_data.routing import RequireToken, require_whole_characters
+from hermes_missing_data.routing import RequireToken, check_request
 from hermes_missing_data.server import Server
 from hermes_protocol import tasks
 from hermes_protocol.discovery import modules_of
@@ -71,7 +71,7 @@ def front_door(server: Server, check_ready: Callable[[], object]) -> FastAPI:
     refusal = {"schema": Problem.model_json_schema()}
     refused: Any = {"4XX": {"description": "The request is refused.", "content": {"application/problem+json": refusal}}}
     for module in modules_of("hermes_missing_data.endpoints").values():
-        app.include_router(module.router, responses=refused, dependencies=[Depends(require_whole_characters)])
+        app.include_router(module.router, responses=refused, dependencies=[Depends(check_request)])
 
     @app.get("/metrics", include_in_schema=False)
     def metrics(request: Request) -> Response:

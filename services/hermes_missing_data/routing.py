@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Query, Request, Response
+from fastapi.dependencies.models import Dependant
 from fastapi.security import HTTPBearer
 from pydantic_core import from_json
 from sqlalchemy import GenerativeSelect
@@ -17,7 +18,7 @@ from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.call import Call
 from hermes_missing_data.server import Server
 from hermes_protocol.errors import Forbidden
-from hermes_stats.errors import InputError
+from hermes_stats.errors import InputError, suggestion
 from hermes_stats.records import Record
 
 SIGN_IN = "/v1/sign-in"
@@ -41,7 +42,20 @@ class RequireToken:
         await self._app(scope, receive, send)
 
 
-async def require_whole_characters(request: Request) -> None:
+async def check_request(request: Request) -> None:
+    """What FastAPI would let pass."""
+    for name in request.query_params:
+        if name not in (known := _query_names(request.scope["route"].dependant)):
+            raise InputError(f"This route has no option {name!r}. {suggestion(name, known)}")
+    await _require_whole_characters(request)
+
+
+def _query_names(dependant: Dependant) -> list[str]:
+    inherited = (name for each in dependant.dependencies for name in _query_names(each))
+    return [*(each.alias for each in dependant.query_params), *inherited]
+
+
+async def _require_whole_characters(request: Request) -> None:
     """JSON can spell half of a surrogate pair, which no database, file or reply can hold."""
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
     if media_type.endswith("json") and _SURROGATE.search(body := await request.body()):

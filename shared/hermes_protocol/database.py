@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Executable, Insert, Row, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Executable, Insert, create_engine, event, exc, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
 
-from hermes_protocol.errors import Unavailable
+from hermes_protocol.errors import Conflict, Unavailable
+from hermes_protocol.logs import log_fault
 from hermes_protocol.settings import Settings
 from hermes_stats.errors import InputError
 
@@ -21,9 +23,9 @@ NAMING = {
 }
 
 
-def parse_url(text: str, setting: str) -> URL:
+def parse_url(address: str, setting: str) -> URL:
     try:
-        url = make_url(text)
+        url = make_url(address)
     except (exc.ArgumentError, ValueError):
         raise InputError(f"{setting} is not a database URL. Write postgresql://USER:PASSWORD@HOST/NAME.") from None
     return url.set(drivername="postgresql+psycopg") if url.drivername in ("postgres", "postgresql") else url
@@ -42,24 +44,30 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        with _outage_reported(), Session(self.engine) as session:
+        with _failures_explained(), Session(self.engine) as session:
             yield session
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """One transaction, committed at the end of the block. Never nest two."""
         with (
-            _outage_reported(),
+            _failures_explained(),
             self._writer,
             Session(self._writing_engine, expire_on_commit=False) as session,
             session.begin(),
         ):
             yield session
 
-    def first(self, query: Executable, **values: object) -> Row[Any] | None:
-        """One row with no session around it, for the few queries that every request makes."""
-        with _outage_reported(), self._single_engine.connect() as connection:
+    def first(self, query: Executable, **values: object) -> Any:
+        """One row, or None, with no session around it, for the few queries that every request makes."""
+        with _failures_explained(), self._single_engine.connect() as connection:
             return connection.execute(query, values).first()
+
+    def scrub(self) -> None:
+        """After a deletion. SQLite zeroes what it deletes, but its log would keep older copies."""
+        if self.is_sqlite:
+            with self._writer:
+                self.first(text("PRAGMA wal_checkpoint(TRUNCATE)"))
 
     def insert_once(self, table: type[Any]) -> Insert:
         """An INSERT that passes over rows which are there already."""
@@ -68,7 +76,7 @@ class Database:
 
 
 @contextmanager
-def _outage_reported() -> Iterator[None]:
+def _failures_explained() -> Iterator[None]:
     try:
         yield
     except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
@@ -76,6 +84,9 @@ def _outage_reported() -> Iterator[None]:
             "The database cannot be reached, is busy or is full. Try again shortly; "
             "if this lasts, check the database and HERMES_DATABASE_URL."
         ) from error
+    except (exc.IntegrityError, exc.NoResultFound, ObjectDeletedError, StaleDataError) as error:
+        log_fault("transaction overtaken", error)
+        raise Conflict("Another request changed or deleted the same thing at the same moment. Try again.") from error
 
 
 def _url(settings: Settings) -> URL:

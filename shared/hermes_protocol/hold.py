@@ -1,5 +1,6 @@
 """A worker's hold on one task: its messages, its heartbeat, and the sign to stop."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,10 +9,12 @@ from contextvars import copy_context
 from secrets import token_hex
 
 from hermes_protocol.errors import Unavailable, Withdrawn
+from hermes_protocol.logs import log
 from hermes_protocol.messages import Message, Reply, Request
 from hermes_protocol.tasks import BEAT, Beat
 from hermes_protocol.transport import Transport
 
+_FIRST_PAUSE_SECONDS = 0.05
 _PATIENCE_SECONDS = 120  # long enough for a service or the database to restart without the chain being lost
 
 
@@ -30,11 +33,13 @@ class Hold:
 
     def send(self, message: Message[Request, Reply], request: Request) -> Reply:
         """Send, and send again for as long as an outage may be expected to last."""
-        deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.05
+        deadline, pause = time.monotonic() + _PATIENCE_SECONDS, _FIRST_PAUSE_SECONDS
         while True:
             try:
                 return self._transport.send(message, request)
-            except Unavailable:
+            except Unavailable as error:
+                if pause == _FIRST_PAUSE_SECONDS:
+                    log("waiting for a service", logging.WARNING, reason=str(error))
                 if time.monotonic() > deadline:
                     raise
             self.check()

@@ -12,6 +12,10 @@ from pathlib import Path
 import httpx
 import yaml
 
+from hermes_missing_data.accounts.tokens import DAY, issue_token
+from hermes_missing_data.accounts.users import add_user
+from hermes_protocol.database import Database
+from hermes_protocol.settings import Settings
 from tests.services.api import Api, ok
 from tests.services.processes import Postgres, Process, Redis, free_port
 
@@ -46,9 +50,12 @@ class Deployment:
 
     @cached_property
     def admin(self):
-        added, token = self.command("user", "add", "admin", "--admin"), self.command("token", "admin")
-        assert token.returncode == 0, added.stderr + token.stderr
-        return Api(self.url, token.stdout.strip(), "admin")
+        """Made as `hermes-mi user add` and `token` do it, without the seconds that those take to start."""
+        database = Database(Settings(database_url=self.database_url))
+        with database.writing() as session:
+            issued = issue_token(session, None, add_user(session, None, "admin", True, None), "tests", DAY)
+        database.engine.dispose()
+        return Api(self.url, issued.token, "admin")
 
     def user(self):
         name = f"user{next(self._numbers)}"

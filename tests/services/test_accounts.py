@@ -124,12 +124,15 @@ def test_the_audit_trail_cannot_be_changed(server, analyst, change):
         query(server.database_url, change)
 
 
-def test_the_commands_manage_a_user(embedded):
-    assert embedded.command("user", "add", "Åsa").returncode == 0
-    assert query(embedded.database_url, "SELECT password_hash FROM users WHERE name = 'åsa'") == [(None,)]
-    assert embedded.command("user", "password", "åsa", input=f"{PASSWORD}\n").returncode == 0
-    holder = Api(embedded.url, ok(sign_in(embedded, "Åsa", PASSWORD))["token"])
-    assert embedded.command("user", "disable", "åsa").returncode == 0
+@pytest.mark.slow
+def test_the_commands_manage_a_user(server):
+    assert server.command("user", "add", "Åsa", "--admin").returncode == 0
+    assert query(server.database_url, "SELECT password_hash FROM users WHERE name = 'åsa'") == [(None,)]
+    assert server.command("user", "password", "åsa", input=f"{PASSWORD}\n").returncode == 0
+    assert ok(sign_in(server, "Åsa", PASSWORD))["token"]
+    holder = Api(server.url, server.command("token", "åsa").stdout.removesuffix("\n"))
+    assert ok(holder.get("/v1/me"))["admin"]
+    assert server.command("user", "disable", "åsa").returncode == 0
     refusal(holder.get("/v1/me"), 401)
-    unknown = embedded.command("token", "nobody")
+    unknown = server.command("token", "nobody")
     assert (unknown.returncode, unknown.stdout) == (2, "") and "hermes-mi user add" in unknown.stderr

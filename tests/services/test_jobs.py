@@ -80,3 +80,14 @@ def test_retries_with_one_key_make_one_thing(analyst, colleague, study, imputati
 
     assert "different request" in refusal(analyst.message("plan", {"Idempotency-Key": "c"}, dataset=study), 409)
     assert ok(colleague.message("open_pool", {"Idempotency-Key": "d"}, m=2))["id"] not in pools
+
+
+def test_nothing_of_a_deleted_dataset_stays_in_the_files_of_sqlite(embedded):
+    def traces():
+        return sum(path.read_bytes().count(b"tell-tale") for path in embedded.home.iterdir())
+
+    dataset = embedded.admin.upload(small_study().replace(",a\n", ",tell-tale\n"))
+    embedded.admin.impute(dataset)
+    assert traces()
+    ok(embedded.admin.delete(f"/v1/datasets/{dataset}"))
+    assert not traces()

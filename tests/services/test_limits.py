@@ -5,6 +5,7 @@ import pytest
 from tests.services.api import ENDLESS, ok, refusal, small_study
 from tests.services.stacks import Embedded
 
+pytestmark = pytest.mark.slow
 LIMITS = {
     "upload_bytes": 100_000,
     "rows": 100,

@@ -127,3 +127,17 @@ def test_an_analysis_that_fails_on_a_worker_says_why(analyst, imputation):
     job = analyst.ended(analyst.start("analyse", imputation=imputation, model="sbp ~ age", where="chol > 1000"))
     assert (job["state"], job["result"], job["error"]["status"]) == ("failed", None, 422)
     assert "In imputation" in job["error"]["detail"]
+
+
+def test_an_unknown_message_or_option_gets_the_nearest_known_one(analyst, imputation):
+    assert "Did you mean 'analyse'?" in refusal(analyst.message("analyze"), 404)
+    assert "Did you mean 'format'?" in refusal(analyst.get(f"/v1/imputations/{imputation}/data?fromat=sav"), 422)
+    assert "Did you mean 'limit'?" in refusal(analyst.get("/v1/jobs?limt=1"), 422)
+
+
+@pytest.mark.parametrize("m", [2, 6])
+def test_pilot_chains_are_kept_as_in_a_direct_run(analyst, tmp_path, m):
+    (path := tmp_path / "small.csv").write_text(small_study())
+    direct = impute(read_dataset(path), load_spec(m=m, seed=1))
+    assert direct.plan.iterations > 1, "the test needs pilot chains"
+    assert analyst.export(analyst.impute(analyst.upload(path), m=m, iterations="auto")) == exported(direct)

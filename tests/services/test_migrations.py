@@ -74,6 +74,7 @@ def restore(database, stored):
                 connection.execute(table.insert(), {k: b64decode(v) if k in binary else v for k, v in row.items()})
 
 
+@pytest.mark.slow
 def test_what_the_first_release_stored_is_still_served(database, url, tmp_path):
     stored = json.loads(FIRST_RELEASE.read_text())
     restore(database, stored)

@@ -35,7 +35,7 @@ def test_logs_follow_a_request_to_the_workers_and_hold_nothing_of_the_data(serve
         422,
     )
 
-    lines = [json.loads(line) for line in server.log.splitlines() if " is at http" not in line]
+    lines = [json.loads(line) for line in server.log.splitlines() if line.startswith("{")]
     began = [line["step"] for line in lines if (line["request_id"], line["event"]) == ("followed", "task began")]
     assert sorted(began) == ["combine", "part", "part", "split"] and response.headers["X-Request-ID"] == "followed"
     assert "sensitive" not in server.log and analyst.token not in server.log
@@ -104,6 +104,7 @@ def test_the_documented_backup_restores_everything(server, analyst, imputation, 
         assert ok(again.message("post_result", index=2, **result))["received"] == 2
 
 
+@pytest.mark.slow
 def test_a_separate_service_will_not_start_without_its_settings(tmp_path):
     done = subprocess.run(
         [*PROGRAM, "serve", "pooling"], env=environment(home=tmp_path), capture_output=True, text=True

@@ -13,6 +13,7 @@ from tests.services.api import ok, refusal
 from tests.services.database import query
 from tests.services.stacks import Embedded
 
+pytestmark = pytest.mark.slow
 ODD = 'odd "name"; -- 100%'
 CLINIC = """
 CREATE TABLE patients (id INTEGER PRIMARY KEY, age INTEGER, sex TEXT, note TEXT, "odd ""name""; -- 100%" REAL);
@@ -117,7 +118,6 @@ def test_a_sqlite_source_is_read_only(sources):
         connection.exec_driver_sql("DELETE FROM patients")
 
 
-@pytest.mark.slow
 def test_a_postgresql_source_keeps_its_types_and_is_read_only(stack, sources, tmp_path):
     url = stack.postgres.create("warehouse")
     query(url, 'CREATE TABLE stays (id numeric(20), began date, cost numeric(8, 2), "Urgent%" boolean, code uuid)')

@@ -9,6 +9,7 @@ import time
 from functools import partial
 
 from celery.worker import WorkController, state
+from sqlalchemy import select
 
 from hermes_console.assembly.listening import listen, serve, url_of
 from hermes_console.assembly.workers import SOLITARY, all_work
@@ -16,6 +17,7 @@ from hermes_imputation.service import ImputationServer
 from hermes_migrations.schema import check_current, migrate
 from hermes_missing_data.app import front_door, handlers
 from hermes_missing_data.jobs.dispatcher import Dispatcher, recover_tasks
+from hermes_missing_data.models import UserRow
 from hermes_missing_data.server import Server
 from hermes_pooling.service import PoolingServer
 from hermes_protocol.database import Database
@@ -27,6 +29,7 @@ from hermes_protocol.worker import Worker
 from hermes_stats.errors import InputError
 
 _HAND_BACK_SECONDS = 3
+_SWITCH_SECONDS = 0.001  # a request waits up to this long for a chain's thread, each time that it needs the interpreter
 
 
 def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
@@ -45,14 +48,16 @@ def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
     celery = WorkController(app=queue.app, pool="threads", concurrency=threads, **SOLITARY)
     for target in (celery.start, Dispatcher(server, check_ready).run):
         threading.Thread(target=target, daemon=True).start()
-    url = url_of(listener)
-    serve(
-        app,
-        listener,
-        f"Hermes MI is at {url} and its API is described at {url}/docs. Ctrl-C stops it.",
-        server.stopping,
-    )
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    serve(app, listener, _banner(url_of(listener), database), server.stopping)
     _stop(database, lock)
+
+
+def _banner(url: str, database: Database) -> str:
+    banner = f"Hermes MI is at {url} and its API is described at {url}/docs. Ctrl-C stops it."
+    if database.first(select(UserRow.id)):
+        return banner
+    return f"{banner}\nIt has no users yet. Run `hermes-mi user add NAME --admin`, and then `hermes-mi token NAME`."
 
 
 def _lock_home(settings: Settings) -> sqlite3.Connection:

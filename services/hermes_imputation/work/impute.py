@@ -14,8 +14,9 @@ from hermes_stats.planning.suitability import imputation_notices
 
 def split(job: Job[SpecRequest]) -> Parts:
     prepared, plan = draft_plan(job.dataset(), job.request.spec)
-    schedule = Schedule(prepared, plan)
-    schedule.plan, pilots = with_iterations(schedule, job.threads, job.tick)
+    schedule, done = Schedule(prepared, plan), count(1)
+    # How long the pilot chains will run is not known, so progress only draws near 1.
+    schedule.plan, pilots = with_iterations(schedule, job.threads, lambda: job.tick(1 - 0.98 ** next(done)))
     plan, pilots = schedule.plan, pilots[: plan.m]
     imputation = job.open_imputation(prepared, plan)
     for index, pilot in enumerate(pilots, 1):  # they are the first chains, so they need not be run again

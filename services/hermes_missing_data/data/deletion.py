@@ -22,7 +22,7 @@ def delete_dataset(call: Call, dataset_id: str) -> None:
         )
         _fail_jobs(session, or_(JobRow.dataset_id.in_(doomed), JobRow.imputation_id.in_(imputations)), "dataset")
         session.execute(delete(DatasetRow).where(DatasetRow.id == dataset_id))
-    call.server.enqueued.set()  # the dispatcher has pools to discard
+    call.server.database.scrub()
 
 
 def delete_imputation(call: Call, imputation_id: str) -> None:
@@ -32,6 +32,7 @@ def delete_imputation(call: Call, imputation_id: str) -> None:
         audit.record(session, call.caller.name, "delete", row.dataset_id, imputation=row.id)
         _fail_jobs(session, JobRow.imputation_id == row.id, "imputation")
         session.execute(delete(ImputationRow).where(ImputationRow.id == row.id))
+    call.server.database.scrub()
 
 
 def _fail_jobs(session: Session, reading_it: ColumnElement[bool], what: str) -> None:

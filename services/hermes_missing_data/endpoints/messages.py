@@ -12,8 +12,10 @@ from hermes_missing_data.jobs.service import await_job, start_job
 from hermes_missing_data.jobs.states import ACTIVE
 from hermes_missing_data.routing import RETRYABLE, PackageCall, UserCall, Wait, json_response
 from hermes_protocol.discovery import modules_of
+from hermes_protocol.errors import NotFound
 from hermes_protocol.resources import JobSummary
 from hermes_protocol.verb import JobVerb, Verb, verbs
+from hermes_stats.errors import suggestion
 from hermes_stats.records import Record
 
 router = APIRouter(prefix="/v1/messages", tags=["Messages"])
@@ -80,3 +82,8 @@ for _name, _verb in _VERBS.items():
         _add_job_route(_name, _verb)
     else:
         _add_answer_route(_name, _verb)
+
+
+@router.post("/{name}", include_in_schema=False)  # last, so that it takes only what no verb has
+def unknown_message(_: UserCall, name: str) -> None:
+    raise NotFound(f"There is no message {name!r}. {suggestion(name, _VERBS)}")

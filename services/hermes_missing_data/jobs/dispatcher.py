@@ -12,11 +12,13 @@ from hermes_missing_data.jobs import states
 from hermes_missing_data.jobs.turns import make_room
 from hermes_missing_data.models import DatasetRow, JobRow, SignInRow, TaskRow, TokenRow
 from hermes_missing_data.server import Server
+from hermes_missing_data.uploads import remove_abandoned_uploads
 from hermes_protocol.errors import Unavailable, problem
 from hermes_protocol.logs import log, log_fault
 from hermes_protocol.tasks import RUN_TASKS, Waiting
 
 _TIDY_SECONDS = 3600
+_LONGEST_UPLOAD_SECONDS = 6 * 3600
 _LOST = (
     "A worker died {times} times on the same part of this job, most likely because it ran out of memory. "
     "Use fewer variables or rows, or give the workers more memory."
@@ -89,8 +91,13 @@ def recover_tasks(server: Server, silent_since: float) -> None:
 
 def _tidy(server: Server, now: float) -> None:
     """Remove uploads that a crash left half stored, expired tokens, and old counts of wrong passwords."""
+    remove_abandoned_uploads(now - _LONGEST_UPLOAD_SECONDS)
     being_made = select(JobRow.new_dataset_id).where(JobRow.state.in_(states.ACTIVE))
-    abandoned = ~DatasetRow.ready, DatasetRow.created_at < now - DAY / 4, DatasetRow.id.not_in(being_made)
+    abandoned = (
+        ~DatasetRow.ready,
+        DatasetRow.created_at < now - _LONGEST_UPLOAD_SECONDS,
+        DatasetRow.id.not_in(being_made),
+    )
     with server.database.writing() as session:
         session.execute(delete(DatasetRow).where(*abandoned))
         session.execute(delete(TokenRow).where(TokenRow.expires_at < now))

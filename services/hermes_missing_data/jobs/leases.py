@@ -61,8 +61,8 @@ def _claimed(job: JobRow, task: TaskRow) -> Claimed:
 def beat(server: Server, message: Beat) -> Nothing:
     with server.database.writing() as session:
         job, task = held(session, message)
-        task.beat_at, task.progress = time.time(), message.progress
-        states.count_parts(session, job)
+        task.beat_at = time.time()
+        states.record_progress(session, job, task, message.progress)
     return Nothing()
 
 

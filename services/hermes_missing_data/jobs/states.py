@@ -37,12 +37,21 @@ def finish_task(session: Session, job: JobRow, task: TaskRow, outcome: Outcome) 
     else:
         job.shared, job.round = outcome.parts.shared, job.round + 1
         if outcome.parts.items:
+            job.progress = 0  # counted afresh below, since the job has grown
             add_tasks(session, job, "part", outcome.parts.items)
-    if not count_parts(session, job):
+    if not _count_parts(session, job):
         add_tasks(session, job, "combine")
 
 
-def count_parts(session: Session, job: JobRow) -> int:
+def record_progress(session: Session, job: JobRow, task: TaskRow, progress: float) -> None:
+    task.progress = progress
+    if task.step == "split":
+        job.progress = max(job.progress, _SPLIT_SHARE * progress)
+    else:
+        _count_parts(session, job)
+
+
+def _count_parts(session: Session, job: JobRow) -> int:
     """Bring the job's progress up to date, and return the number of parts that have yet to end."""
     tally = select(func.avg(TaskRow.progress), func.count(case((TaskRow.state != "done", 1))))
     share, left = session.execute(tally.where(TaskRow.job_id == job.id, TaskRow.step == "part")).one()
