@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hermes_stats.language.operands import Values
 from hermes_stats.language.syntax import Name, names
 from hermes_stats.planning.rules import Rules
 from hermes_stats.planning.spec import VariableSpec
+from hermes_stats.planning.terms import bound_terms
 from hermes_stats.tables.dataset import Column
 
 
@@ -41,6 +43,8 @@ class Features:
             self._add_variable(rules.dataset[name], spec)
         if rules.model:
             self._add_model(rules.model)
+        # The powers and products that the spec adds to a variable's own model.
+        self.further = {name: self._add_further(spec) for name, spec in variables.items() if spec.terms or spec.degree}
 
     def _add(self, key: Hashable, feature: Feature) -> int:
         if key not in self._keys:
@@ -88,6 +92,19 @@ class Features:
                 names(model.outcome[0]), lambda values: np.interp(_response(model, 0, values), times, hazard)
             )
             self.response.append(self._add("hazard", feature))
+
+    def _add_further(self, spec: VariableSpec) -> list[int]:
+        terms = bound_terms(spec.terms, self._rules.dataset)
+        added = [self._add(_key(each), Feature(each.variables, each.evaluate)) for each in terms]
+        columns = [j for name in spec.predictors or () for j in self.own.get(name, ())] if spec.degree == 2 else []
+        # Raw products of numbers far from zero would be copies of those numbers, to single precision.
+        means = {j: _mean(self.all[j].compute(self._rules.dataset.values)) for j in columns}
+        for j, k in combinations_with_replacement(sorted(columns), 2):
+            first, second = self.all[j], self.all[k]
+            if not (first.indicator and first.variables == second.variables):
+                product = partial(_product, first, means[j], second, means[k])
+                added.append(self._add(("product", j, k), Feature((*first.variables, *second.variables), product)))
+        return added
 
     def of_model(self, allowed: Iterable[str]) -> list[int]:
         """The model's columns that the allowed variables determine."""
@@ -150,6 +167,14 @@ def _key(column: DesignColumn) -> Hashable:
 def _indicator(name: str, level: float, values: Values) -> Floats:
     held = values[name]
     return (held == level) + 0.0 * held  # keeps NaN
+
+
+def _mean(values: Floats) -> float:
+    return float(np.nansum(values) / max((~np.isnan(values)).sum(), 1))
+
+
+def _product(first: Feature, first_mean: float, second: Feature, second_mean: float, values: Values) -> Floats:
+    return (first.compute(values) - first_mean) * (second.compute(values) - second_mean)
 
 
 def _response(model: Model, part: int, values: Values) -> Floats:

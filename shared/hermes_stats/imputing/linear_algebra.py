@@ -32,3 +32,11 @@ def whiten(factor: Floats, right: Floats) -> Floats:
 def spread_as_inverse(factor: Floats, normals: Floats) -> Floats:
     """Standard normals, given the inverse of the factored matrix as their covariance."""
     return lapack.dtrtrs(factor, normals, lower=True, trans=1)[0]
+
+
+def draw_precision_root(squares: Floats, freedom: float, rng: np.random.Generator) -> Floats:
+    """root @ root.T is the inverse of a covariance matrix that is drawn given these sums of squares (Bartlett)."""
+    size = len(squares)
+    triangle = np.tril(rng.standard_normal((size, size)), -1)
+    triangle.flat[:: size + 1] = np.sqrt(rng.chisquare(freedom - np.arange(size)))
+    return spread_as_inverse(cholesky(squares), triangle)

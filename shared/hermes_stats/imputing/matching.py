@@ -9,13 +9,19 @@ from hermes_stats.imputing.regression import Regression
 from hermes_stats.imputing.visit import Visit
 
 
+def pool_size(visit: Visit, default: float) -> int:
+    """The spec's `donors`, which below 1 is a share of the rows that are fitted."""
+    wanted, cases = visit.step.spec.donors or default, len(visit.rows)
+    return min(max(int(wanted * cases if wanted < 1 else wanted), 1), cases)
+
+
 class DonorPool:
     """Matching type 0 predicts both sides from the estimate, type 2 both from the draw, and type 1 one from each."""
 
     def __init__(self, visit: Visit, regression: Regression, default_size: int, *, bootstrap: bool) -> None:
         """`bootstrap`: the donor is all of the draw, so where predictions tie, weights must carry the uncertainty."""
         spec = visit.step.spec
-        self._size, self._columns, self._type = spec.donors or default_size, visit.columns, spec.matching
+        self._size, self._columns, self._type = pool_size(visit, default_size), visit.columns, spec.matching
         self._for_recipients = regression.estimate if spec.matching == 0 else regression.coefficients
         for_donors = regression.coefficients if spec.matching == 2 else regression.estimate
         self._order, self._predictions = _sorted(visit.state.predict(visit.rows.inside, visit.columns, for_donors))
@@ -34,19 +40,33 @@ class DonorPool:
         starts = np.empty_like(sorted_starts)
         starts[order] = sorted_starts
         if self._type == 2:
-            places = self._weighted(starts, starts + size, recipients.uniforms())
+            places = _weighted(self._weight_below, starts, starts + size, recipients.uniforms())
         else:
             places = starts + (recipients.uniforms() * size).astype(np.int64)
         if self._tied:
             matched = self._predictions[places]
             first, end = (np.searchsorted(self._predictions, matched, side) for side in ("left", "right"))
-            places = self._weighted(first, end, recipients.uniforms())
+            places = _weighted(self._weight_below, first, end, recipients.uniforms())
         return self._order[places]
 
-    def _weighted(self, first: Integers, end: Integers, uniforms: Floats) -> Integers:
-        """A place from `first` up to `end`, by Bayesian-bootstrap weights."""
-        low, high = self._weight_below[first], self._weight_below[end]
-        return (np.searchsorted(self._weight_below, low + uniforms * (high - low), "right") - 1).clip(first, end - 1)
+
+class Cells:
+    """Weighted donors in numbered cells, such as strata or leaves."""
+
+    def __init__(self, cells: Integers, weights: Floats | Integers) -> None:
+        self._order = np.argsort(cells, kind="stable")
+        self._starts = np.concatenate([[0], np.cumsum(np.bincount(cells))])
+        self._weight_below = np.concatenate([[0], np.cumsum(weights[self._order])])
+
+    def donors(self, cells: Integers, uniforms: Floats) -> Integers:
+        """One from each of these cells, none of which may be empty."""
+        return self._order[_weighted(self._weight_below, self._starts[cells], self._starts[cells + 1], uniforms)]
+
+
+def _weighted(weight_below: Floats, first: Integers, end: Integers, uniforms: Floats) -> Integers:
+    """A place from `first` up to `end`, in proportion to its weight."""
+    low, high = weight_below[first], weight_below[end]
+    return (np.searchsorted(weight_below, low + uniforms * (high - low), "right") - 1).clip(first, end - 1)
 
 
 def _sorted(predictions: Floats) -> tuple[Integers, Floats]:

@@ -56,8 +56,9 @@ def _exact_attempts(visit: Visit) -> list[Draw]:
         distance = (model.scale.forward(options) - model.mean(recipients)[:, None]) / model.regression.sd
         return recipients.choose(options, -(distance**2) / 2)
 
+    copies = METHODS[step.spec.method].copies or step.spec.rounded
     return [
-        *([by_observed_value] if METHODS[step.spec.method].copies and not step.spec.censored else []),
+        *([by_observed_value] if copies and not step.spec.censored else []),
         partial(draw_truncated, model),
         lambda recipients: draw_truncated(model, replace(recipients, signed=False)),  # a condition outranks the sign
     ]

@@ -1,7 +1,8 @@
 """A whole imputation in this process, and how many chains it needs."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice
 from math import ceil
 
 from hermes_stats.analysing.cycle import analyse_completed, check, variables_of
@@ -9,12 +10,13 @@ from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
 from hermes_stats.imputing.imputation import Chain, Imputation
 from hermes_stats.imputing.pilot import CHAINS
-from hermes_stats.imputing.sampler import Sampler
+from hermes_stats.imputing.sampler import Sampler, along_one_chain
 from hermes_stats.imputing.schedule import Schedule
 from hermes_stats.planning.plan import most_automatic_m
 from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.spec import Spec
 from hermes_stats.pooling.pool import pool
+from hermes_stats.pooling.results import PooledTerm
 from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import in_parallel, one_blas_thread
 
@@ -28,8 +30,7 @@ def impute(
 ) -> Imputation:
     """`progress` gets the iterations done and those now expected, from any thread, one call at a time."""
     prepared, plan = draft_plan(dataset, spec)
-    if prepared.rows * len(prepared.columns) < _CELLS_WORTH_A_THREAD:
-        workers = 1
+    workers = workers_for(prepared, workers)
     schedule, counter = Schedule(prepared, plan), _Counter(progress, max(plan.m, CHAINS) * plan.iterations)
     schedule.plan, pilots = with_iterations(schedule, workers, counter.tick)
     plan, started = schedule.plan, dict(enumerate(pilots[: plan.m], start=1))
@@ -40,12 +41,18 @@ def impute(
         return sampler.run_to(plan.iterations, counter.tick).finish()
 
     imputation, m = Imputation(prepared, [], plan), plan.m
+    long_chain = along_one_chain(schedule, counter.tick) if plan.spec.single_chain else None
     while imputation.m < m:
         counter.total = m * plan.iterations
-        more = in_parallel(chain, range(imputation.m + 1, m + 1), workers)
+        indices = range(imputation.m + 1, m + 1)
+        more = islice(long_chain, len(indices)) if long_chain else in_parallel(chain, indices, workers)
         imputation = Imputation(prepared, [*imputation.chains, *more], plan)
         m = required_m(imputation)
     return imputation
+
+
+def workers_for(dataset: Dataset, asked: int | None) -> int | None:
+    return 1 if dataset.rows * len(dataset.columns) < _CELLS_WORTH_A_THREAD else asked
 
 
 def required_m(imputation: Imputation) -> int:
@@ -61,9 +68,13 @@ def required_m(imputation: Imputation) -> int:
             terms = pool([analyse_completed(request, imputation.completed(k, names)) for k in indices]).terms
     except InputError:
         return imputation.m  # the imputations stand; the analysis reports its own failure when it is run
+    return max(imputation.m, m_for(terms))
+
+
+def m_for(terms: Iterable[PooledTerm]) -> int:
     # The share of variance due to the gaps, without the small-sample part of fmi, which no number of chains lowers.
     missing = max((term.lambda_ or 0.0 for term in terms), default=0.0)
-    return max(imputation.m, min(ceil(1 + (missing / _SE_VARIATION) ** 2 / 2), most_automatic_m()))
+    return min(ceil(1 + (missing / _SE_VARIATION) ** 2 / 2), most_automatic_m())
 
 
 class _Counter:

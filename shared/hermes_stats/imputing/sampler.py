@@ -1,8 +1,9 @@
 """One chain of the Gibbs sampler."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hermes_stats.imputing.compiling import compile_kernels
 from hermes_stats.imputing.constraints import Constraint
 from hermes_stats.imputing.fallback import FIT_FAILURES, models
 from hermes_stats.imputing.imputation import Chain, Trace
+from hermes_stats.imputing.joint import JointNormal
 from hermes_stats.imputing.recipients import Recipients
 from hermes_stats.imputing.restricting import draw_allowed, rows_in_words, unmet
 from hermes_stats.imputing.schedule import Group, Schedule
@@ -30,7 +32,17 @@ _MOST_REPAIRS = 50
 
 def run_chain(prepared: Dataset, plan: Plan, index: int, on_iteration: Callable[[], None] | None = None) -> Chain:
     """Chain 1, 2, ... of the plan: the same whatever m, the worker or the order. `on_iteration` may raise to cancel."""
+    if plan.spec.single_chain:
+        return next(islice(along_one_chain(Schedule(prepared, plan), on_iteration), index - 1, None))
     return Sampler(Schedule(prepared, plan), index).run_to(plan.iterations, on_iteration).finish()
+
+
+def along_one_chain(schedule: Schedule, on_iteration: Callable[[], None] | None) -> Iterator[Chain]:
+    """Imputations 1, 2, ... from one long chain, each the plan's iterations after the last."""
+    sampler, spacing = Sampler(schedule, 1), schedule.plan.iterations
+    for iterations in count(spacing, spacing):
+        yield sampler.run_to(iterations, on_iteration).finish()
+        sampler.forget_traces()
 
 
 class Sampler:
@@ -43,6 +55,8 @@ class Sampler:
         self._rngs = dict(zip(schedule.order, streams, strict=True))
         with one_blas_thread(), np.errstate(all="ignore"):
             self.state = State(schedule.rules, schedule.features, _starting_values(schedule, start))
+            is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
+            self._joint = JointNormal(self.state, schedule.steps) if is_joint else None
         self._shifts = {step.name: _row_shifts(step, start) for step in schedule.steps if step.is_shifted}
         self._unshifted = {name: self.state.values[name].copy() for name in self._shifts}
         self._memory: dict[Group, dict[str, Any]] = defaultdict(dict)
@@ -58,6 +72,8 @@ class Sampler:
                         moments = _moments(self._visit(step))
                         self._moments[step.name].append((*moments, self.state.association(step.name)))
                 self.iterations += 1
+                if self._joint:
+                    self._joint.next_iteration()
                 if on_iteration:
                     on_iteration()
         return self
@@ -68,6 +84,9 @@ class Sampler:
             name: Trace(**{key: [each[j] for each in moments] for j, key in enumerate(Trace.model_fields)})
             for name, moments in self._moments.items()
         }
+
+    def forget_traces(self) -> None:
+        self._moments = {name: [] for name in self._moments}
 
     def finish(self) -> Chain:
         with one_blas_thread(), np.errstate(all="ignore"):
@@ -95,6 +114,8 @@ class Sampler:
         for derived, where in self.schedule.solves[name]:
             known = where[rows]
             values[known], found = solved(derived, self._recipients(step, rows[known]), values[known])
+            if step.is_shifted:
+                self._unshifted[name][rows[known][found]] = values[known][found]
             if not found.all() and self.iterations + 1 >= self.schedule.plan.iterations:
                 message = f"In some rows no possible value of {name!r} gives the observed {derived!r}; it was drawn."
                 self._notices.append(Notice(code="derived_unmet", variable=name, message=message))
@@ -111,7 +132,9 @@ class Sampler:
         visit = Visit(
             self.state, step, group.predictors, memory["columns"], step.donors, rng, memory, not self.iterations
         )
-        for stand_in, fit in models(visit, compatible=group.compatible):
+        for stand_in, fit in models(
+            visit, compatible=group.compatible, joint=self._joint if group.rows is None else None
+        ):
             try:
                 values = self._draw_from(visit, fit(), self._recipients(step, rows))
             except FIT_FAILURES:
@@ -134,6 +157,12 @@ class Sampler:
         shift, scale = self._shifts[step.name][rows] * chosen, np.where(chosen, step.spec.scale or 1.0, 1.0)
         values = draw_allowed(visit, draw, replace(recipients, shift=shift, scale=scale))
         visit.rng.bit_generator.state = after
+        if step.support.sign and (step.support.sign * values < 0).any():
+            message = (
+                f"The shift takes some values of {step.name!r} past zero, where none was observed. "
+                "To keep the sign, use `scale`, or state it in `conditions`."
+            )
+            self._notices.append(Notice(code="shift_past_zero", variable=step.name, message=message))
         return values
 
     def _meet_conditions(self) -> None:

@@ -48,12 +48,13 @@ class Schedule:
     @property
     def is_one_pass(self) -> bool:
         """No draw depends on another that comes after it, so a second iteration would only repeat the first."""
-        later = {*self.order, *self.derived}
+        drawn, scheme = {*self.order, *self.derived}, self.plan.spec.scheme
         return not any(
             step.spec.compatible
             or step.spec.censored
-            or any(later.intersection(group.predictors) for group in self.groups[step.name])
-            or any(len(later.intersection(each.inputs)) > 1 for each in step.constraints)
+            or scheme == "joint"
+            or (scheme != "monotone" and any(drawn.intersection(each.predictors) for each in self.groups[step.name]))
+            or any(len(drawn.intersection(each.inputs)) > 1 for each in step.constraints)
             for step in self.steps
         )
 

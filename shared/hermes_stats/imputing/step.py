@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hermes_stats.arrays import Flags, Floats
+from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing.constraints import Constraint
 from hermes_stats.imputing.features import observed_levels, observed_values
 from hermes_stats.imputing.scales import Scale
@@ -66,6 +66,11 @@ class Step:
     @cached_property
     def scale(self) -> Scale:
         return Scale.of(self.spec.transform, observed_values(self.column))
+
+    @cached_property
+    def clusters(self) -> tuple[Floats, Integers]:
+        """The values of the cluster variable, and each row's place among them."""
+        return np.unique(self.rules.dataset[self.spec.cluster or ""].values, return_inverse=True)
 
     @cached_property
     def is_shifted(self) -> bool:

@@ -50,8 +50,9 @@ class Visit:
 
 
 def direct_columns(state: State, step: Step, predictors: tuple[str, ...]) -> Integers:
-    """The predictors, and those terms of the analysis that they determine."""
+    """The predictors, and those terms of the analysis and of the spec that they determine."""
     features = state.features
     own = features.predicting(predictors, working=step.scale.power is not None)
     changing = features.depending_on(step.name)
-    return with_intercept(own, [j for j in features.of_model(predictors) if j not in changing])
+    further = [j for j in features.further.get(step.name, ()) if {*predictors}.issuperset(features.all[j].variables)]
+    return with_intercept(own, [j for j in features.of_model(predictors) if j not in changing], further)

@@ -8,13 +8,17 @@ import numpy as np
 from hermes_stats.errors import InputError, SpecError, suggestion
 from hermes_stats.imputing.features import observed_levels, observed_values
 from hermes_stats.imputing.methods import METHODS
+from hermes_stats.imputing.methods.nearest import MOST_PAIRS
+from hermes_stats.imputing.restricting import rows_in_words
 from hermes_stats.language.model import bind_model
 from hermes_stats.language.syntax import names
-from hermes_stats.limits import enforce
+from hermes_stats.limits import enforce, limit
+from hermes_stats.planning.predictors import fixed_in_reference
 from hermes_stats.planning.prepare import bound_condition, prepare_what_can_be
-from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, can_be_compatible
-from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, can_be_compatible, implied_method
+from hermes_stats.planning.rules import Rules, bound
 from hermes_stats.planning.spec import Spec, SpecSource, VariableSpec, load_valid_part
+from hermes_stats.planning.terms import variables_in_terms
 from hermes_stats.tables.dataset import Column, Dataset
 
 _MOST_LEVELS_OF_A_NUMBER = 50
@@ -52,6 +56,10 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
         attempt("model", _check_model, spec, prepared)
     elif spec.family:
         problems.append("family: There is no model for it to belong to. State `model` too.")
+    if spec.single_chain and spec.scheme != "joint":
+        problems.append("single_chain: Only data augmentation runs as one long chain. State scheme = 'joint' too.")
+    if spec.scheme == "joint" and spec.iterations == 1:
+        problems.append("iterations: The first is drawn at EM's estimates, as if those were certain. Use 'auto'.")
     for condition in spec.conditions:
         attempt("conditions", bound_condition, condition, prepared)
     for name in spec.order or []:
@@ -59,6 +67,9 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
     for name, variable in spec.variables.items():
         if name in prepared:
             problems += [f"variables.{name}.{each}" for each in _variable_problems(prepared[name], variable, prepared)]
+            attempt(f"variables.{name}.terms", variables_in_terms, variable.terms, prepared)
+            if variable.cluster is not None:
+                attempt(f"variables.{name}.cluster", _check_cluster, variable.cluster, prepared, name)
             for key in ("where", "reference"):
                 if text := getattr(variable, key):
                     attempt(f"variables.{name}.{key}", _check_rows, text, prepared, name, key == "reference")
@@ -87,6 +98,17 @@ def _check_rows(text: str, dataset: Dataset, name: str, needs_donors: bool) -> N
         raise test.expression.error(f"No row in this group has an observed {name!r}. Widen the group.")
 
 
+def _check_cluster(cluster: str, dataset: Dataset, name: str) -> None:
+    column = dataset[cluster]
+    if column.type in ("id", "text") and not np.nan_to_num(column.values).any():
+        raise InputError(f"{cluster!r} was read as an identifier or as text. State that its type is categorical.")
+    if len(blank := np.flatnonzero(np.isnan(column.values))) or cluster == name:
+        fault = f"{cluster!r} has no value in {rows_in_words(blank)}" if len(blank) else "It is the variable itself"
+        raise InputError(f"{fault}. Name a variable that gives every row its cluster.")
+    if not 1 < len(np.unique(column.values)) < dataset.rows:
+        raise InputError(f"{cluster!r} puts all rows in one cluster, or each in its own. Name one that groups them.")
+
+
 def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset) -> Iterator[str]:
     name = column.name
     for predictor in variable.predictors or []:
@@ -112,6 +134,8 @@ def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset)
         yield f"shift: {name!r} is not imputed, so there is nothing to shift."
     elif variable.method in METHODS and len(column.missing) + len(column.idle) < len(column.values):
         yield from _method_problems(column, variable)
+    elif variable.method == "auto" and (implied := implied_method(variable)):
+        yield from _method_problems(column, variable.model_copy(update={"method": implied}))
 
 
 def _can_be_transformed(column: Column) -> bool:
@@ -132,6 +156,12 @@ def _method_problems(column: Column, variable: VariableSpec) -> Iterator[str]:
         and len(observed_levels(column)) > _MOST_LEVELS_OF_A_NUMBER
     ):
         yield f"method: {name!r} has too many distinct numbers for 'multinomial'. Use 'pmm' or 'ordinal'."
+    if variable.method == "twolevel" and variable.cluster is None:
+        yield "method: 'twolevel' needs the variable that groups the rows, such as the hospital. State it as `cluster`."
+    if variable.method == "nearest" and len(column.missing) * len(observed_values(column)) > MOST_PAIRS:
+        yield f"method: 'nearest' would measure over {MOST_PAIRS:,} distances at each visit. Use 'pmm' or 'tree'."
+    if variable.rounded and column.type != "numeric":
+        yield f"rounded: Only a number is rounded, and {name!r} is {column.type}. Take it out."
     if variable.shift and column.type != "numeric" and not method.weighs_levels:
         yield f"shift: {variable.method!r} has no log odds to shift. Use logistic, multinomial or ordinal."
     for key in sorted({key for each in METHODS.values() for key in each.options} - {*method.options}):
@@ -146,8 +176,28 @@ def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
     variable = spec.variables[name]
     for predictor in set(variable.predictors or []).intersection(rules.downstream(name)):
         yield f"predictors: {predictor!r} follows from {name!r}, so the chain would never move. Take it out."
+    if variable.cluster in (variable.predictors or ()):
+        yield f"predictors: {variable.cluster!r} is the cluster, which has intercepts of its own. Take it out."
+    if variable.where and (
+        moved := {*names(bound(variable.where, rules.dataset).expression)} & {*rules.downstream(name)}
+    ):
+        yield f"where: {min(moved)!r} follows from {name!r}. Pick the rows by other variables."
+    if variable.reference:
+        for each in fixed_in_reference(name, variable.reference, variable.predictors or (), rules):
+            yield f"predictors: {each!r} does not vary in the reference group, so has no effect there. Take it out."
     if variable.compatible:
         if reason := can_be_compatible(name, variable, rules):
             yield f"compatible: {reason} Take it out."
         elif absent := [each for each in analysed_beside(name, rules) if each not in (variable.predictors or [each])]:
             yield f"compatible: It needs every variable of the model as a predictor. Add {absent[0]!r}."
+
+
+def term_problems(name: str, variable: VariableSpec, rules: Rules) -> Iterator[str]:
+    """Faults that show only once the predictors are chosen."""
+    predictors, dataset = variable.predictors or [], rules.dataset
+    for each in variables_in_terms(variable.terms, dataset):
+        if each not in predictors:
+            yield f"terms: {each!r} is not, or cannot be, among the predictors of {name!r}. Add it, or take it out."
+    width = sum(max(len(dataset[each].levels) - 1, 1) for each in predictors) if variable.degree == 2 else 0
+    if (count := width * (width + 3) // 2) > limit("terms"):
+        yield f"degree: That makes some {count:,} terms. State fewer `predictors`, or list the ones wanted in `terms`."

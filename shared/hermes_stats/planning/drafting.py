@@ -4,8 +4,10 @@ import numpy as np
 
 from hermes_stats.errors import SpecError
 from hermes_stats.imputing.features import varies
+from hermes_stats.imputing.methods import METHODS
 from hermes_stats.notices import Notice
 from hermes_stats.planning import roles
+from hermes_stats.planning.checking import term_problems
 from hermes_stats.planning.choices import (
     Choices,
     Chooser,
@@ -15,12 +17,14 @@ from hermes_stats.planning.choices import (
     suits_logarithm,
 )
 from hermes_stats.planning.exact import exact_relations
-from hermes_stats.planning.findings import observed_conflicts
+from hermes_stats.planning.findings import assumptions, observed_conflicts
 from hermes_stats.planning.overview import Overview
 from hermes_stats.planning.predictors import choose_predictors, visit_order
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.schemes import imputed_later, settle_joint, settle_monotone
 from hermes_stats.planning.spec import Spec, VariableSpec
+from hermes_stats.planning.terms import variables_in_terms
 from hermes_stats.tables.dataset import Column, Dataset, Entry
 
 _TWINS, _COLLINEAR = 0.95, 0.99
@@ -29,17 +33,22 @@ _PASSED_THROUGH = {"id": "an identifier", "text": "text", "date": "a date"}
 
 
 class Draft:
-    def __init__(self, dataset: Dataset, spec: Spec, rules: Rules) -> None:
+    def __init__(self, dataset: Dataset, spec: Spec, rules: Rules, *, for_new_rows: bool = False) -> None:
+        """`for_new_rows`: any variable may yet have gaps, so each gets a model."""
         self.rules, self.reasons = rules, dict[str, str]()
+        self._scheme, self._for_new_rows = spec.scheme, for_new_rows
         self.notices: list[Notice] = list(observed_conflicts(rules))
         self._choices = {name: Choices(spec.variables.get(name, VariableSpec())) for name in rules.dataset.names}
         self._varying = [each.name for each in rules.dataset if each.type in roles.IMPUTABLE and varies(each)]
         self._derive_exact_functions(dataset, spec)
         imputed = [column.name for column in self.rules.dataset if self._is_imputed(column)]
         self._overview = Overview(self.rules, self._in_play(imputed))
+        self._one_pass = settle_monotone(spec, imputed, self._choices, self.rules) if spec.scheme == "monotone" else []
+        if spec.scheme == "joint":
+            settle_joint(imputed, self._candidates(imputed), self._choices, self.rules)
         self._choose_methods(imputed)
         copies = self._near_copies(imputed)
-        self.order = visit_order(imputed, spec.order, copies, self.rules)
+        self.order = self._one_pass or visit_order(imputed, spec.order, copies, self.rules)
         if spec.order is None:
             self.reasons["order"] = "Least missing first. Skip questions and near copies follow what they depend on."
         self.twins = {name: twins for name in self.order if (twins := self._twins(name, copies.get(name, [])))}
@@ -63,7 +72,7 @@ class Draft:
         for relation in exact_relations(columns, pool, free):
             name, members = relation.target, [relation.target, *relation.inputs]
             finding = f"{name!r} is an exact function of other columns: {relation.expression}."
-            if any(len(columns[each].missing) for each in members):
+            if self._for_new_rows or any(len(columns[each].missing) for each in members):
                 predicted = any(name in (stated[each].predictors or ()) for each in relation.inputs)
                 skips = any(each in self.rules.applies or len(columns[each].idle) for each in members)
                 fills = all(stated[each].method != "none" for each in relation.inputs)
@@ -81,7 +90,7 @@ class Draft:
         name, choices, gaps = column.name, self._choices[column.name], len(column.missing)
         if name in self.rules.derived:
             return False
-        if not gaps:
+        if not gaps and not (self._for_new_rows and column.type in roles.IMPUTABLE):
             choices.make("method", "none", "Nothing is missing.")
             return False
         if gaps + len(column.idle) == len(column.values):
@@ -97,7 +106,10 @@ class Draft:
 
     def _in_play(self, imputed: list[str]) -> list[str]:
         stated = (name for choices in self._choices.values() for name in choices.spec.predictors or ())
-        wanted = {*imputed, *self._varying, *self.rules.analysis_variables, *stated}
+        termed = (
+            name for each in self.variables.values() for name in variables_in_terms(each.terms, self.rules.dataset)
+        )
+        wanted = {*imputed, *self._varying, *self.rules.analysis_variables, *stated, *termed}
         return [name for name in self.rules.dataset.names if name in wanted]
 
     def _candidates(self, imputed: list[str]) -> list[str]:
@@ -117,16 +129,17 @@ class Draft:
             self.rules.outcomes
         ):
             outcome = self._choices[self.rules.outcomes[0]]
-            if outcome.spec.errors is None and has_odd_errors(overview):
+            if outcome.spec.errors is None and self._scheme != "joint" and has_odd_errors(overview):
                 outcome.make("errors", "mixture", "The errors of the analysis model are skewed or heavy-tailed.")
             odd_outcome = outcome.spec.errors == "mixture"
         for name in imputed:
             choices = self._choices[name]
             self._require_donors(name)
-            choose_without_model(name, choices, overview)
-            if choices.spec.predictors is None:
-                cost = equations(name, choices, overview)
-                choices.make("predictors", *choose_predictors(name, choices.spec, cost, candidates, overview))
+            if implied := roles.implied_method(choices.spec):
+                choices.make("method", implied, "The spec states an option of this method.")
+            if self._scheme != "joint":
+                choose_without_model(name, choices, overview)
+            self._choose_predictors(name, candidates)
             if choices.spec.method != "sample":
                 Chooser(name, choices, overview).choose(odd_outcome=odd_outcome)
             self._remark_on(name, choices)
@@ -141,6 +154,20 @@ class Draft:
             ):
                 choices.make("transform", "log", "It relates to the analysis variables best on the log scale.")
 
+    def _choose_predictors(self, name: str, candidates: list[str]) -> None:
+        choices, stated = self._choices[name], self._choices[name].spec
+        if stated.predictors is None or stated.stepwise:
+            cost = equations(name, choices, self._overview)
+            chosen = choose_predictors(name, stated, cost, candidates, self._overview, self._later(name))
+            # A plan that is fed back must not choose again among what was chosen.
+            choices.spec = stated.model_copy(update={"predictors": None, "stepwise": None})
+            choices.make("predictors", *chosen)
+        if problems := [f"variables.{name}.{each}" for each in term_problems(name, choices.spec, self.rules)]:
+            raise SpecError(problems)
+
+    def _later(self, name: str) -> set[str]:
+        return imputed_later(name, self._one_pass, self.rules) if self._one_pass else set()
+
     def _require_donors(self, name: str) -> None:
         dataset, test = self.rules.dataset, self.rules.applies.get(name)
         if test and np.isnan(dataset[name].values[test.evaluate(dataset.values) != 0]).all():
@@ -150,6 +177,9 @@ class Draft:
 
     def _remark_on(self, name: str, choices: Choices) -> None:
         spec, rules = choices.spec, self.rules
+        self.notices += assumptions(name, spec, rules)
+        if caveat := METHODS[spec.method].caveat:
+            self._notice("weak_method", name, f"{name!r} is imputed by {spec.method!r}, which {caveat}.")
         if spec.method == "sample" and "method" in choices.reasons:
             self._notice(
                 "constant" if name not in self._varying else "sampled", name, f"{name!r}: {choices.reasons['method']}"
@@ -160,7 +190,8 @@ class Draft:
             )
         if name not in rules.analysis_variables or spec.compatible or name not in self._varying:
             return
-        absent = [each for each in roles.analysed_beside(name, rules) if each not in (spec.predictors or ())]
+        present = {spec.cluster, *(spec.predictors or ()), *self._later(name)}
+        absent = [each for each in roles.analysed_beside(name, rules) if each not in present]
         if absent and not spec.reference:
             message = (
                 f"{name!r} is imputed without {absent[0]!r}, which is in the analysis. That weakens their association."
@@ -193,6 +224,8 @@ class Draft:
         spec, later = self._choices[name].spec, self.order[self.order.index(name) + 1 :]
         # A compatible draw keeps every variable of the model in view, so it cannot set one aside.
         kept = self.rules.analysis_variables if spec.compatible else ()
+        if self._scheme == "joint":
+            return []
         return [each for each in copies if each in later and each in (spec.predictors or ()) and each not in kept]
 
     def _state_type(self, column: Column, choices: Choices) -> None:

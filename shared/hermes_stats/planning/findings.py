@@ -10,7 +10,8 @@ from hermes_stats.imputing.restricting import rows_in_words
 from hermes_stats.imputing.support import Support
 from hermes_stats.language.syntax import names
 from hermes_stats.notices import Notice
-from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.rules import Rules, bound
+from hermes_stats.planning.spec import VariableSpec
 
 
 def observed_conflicts(rules: Rules) -> Iterator[Notice]:
@@ -29,6 +30,28 @@ def observed_conflicts(rules: Rules) -> Iterator[Notice]:
             slack = 0.01 * np.abs(values[name]) + (Support.of(observed).step if dataset[name].type == "numeric" else 0)
             differs = np.abs(formula.evaluate(values) - values[name]) > slack + 1e-9 * observed.std()
             yield from _where(differs, "derived_differs", name, f"{name!r} differs from {formula.expression.label!r}")
+
+
+def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Notice]:
+    """A result that rests on data missing not at random says so."""
+    column, changes = rules.dataset[name], []
+    if variable.reference:
+        changes.append(f"follow the rows where {variable.reference}")
+    if variable.scale not in (None, 1):
+        changes.append(f"are multiplied by {variable.scale:g}")
+    if variable.shift:
+        changes.append(f"are shifted by {variable.shift:+g}" + " in log odds" * (column.type != "numeric"))
+    if not changes:
+        return
+    rows = f", where {variable.where}" if variable.where else ""
+    message = f"{name!r} is taken to be missing not at random: its imputed values {' and '.join(changes)}{rows}."
+    yield Notice(code="not_at_random", variable=name, message=message)
+    if (
+        variable.where
+        and (bound(variable.where, rules.dataset).evaluate(rules.dataset.values)[column.missing] == 0).all()
+    ):
+        message = f"{name!r} is missing in no row where {variable.where}, so nothing is shifted."
+        yield Notice(code="nothing_shifted", variable=name, message=message)
 
 
 def _where(rows: Flags, code: str, variable: str, message: str) -> Iterator[Notice]:

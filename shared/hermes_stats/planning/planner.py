@@ -20,6 +20,10 @@ from hermes_stats.threads import one_blas_thread
 __all__ = ["check_spec", "draft_plan", "make_plan", "with_iterations"]
 
 _FEWEST_M = 20
+_ONE_PASS = {
+    None: "No imputed value depends on another, so one pass is exact.",
+    "monotone": "Each variable is drawn from those before it, so one pass is exact.",
+}
 
 
 def make_plan(
@@ -75,7 +79,7 @@ def with_iterations(
     if plan.spec.iterations != "auto":
         return plan, samplers
     if schedule.is_one_pass:
-        iterations, reason = 1, "No imputed value depends on another, so one pass is exact."
+        iterations, reason = 1, _ONE_PASS.get(plan.spec.scheme, _ONE_PASS[None])
     else:
         pilot = run_pilot(schedule, workers, on_iteration)
         iterations, samplers = pilot.iterations, pilot.samplers

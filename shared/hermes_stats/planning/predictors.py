@@ -1,30 +1,52 @@
 """Which variables predict which (Brand 4.2.3), and in what order they are visited."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from hermes_stats.arrays import Integers
 from hermes_stats.language.syntax import names
 from hermes_stats.planning.overview import Overview
 from hermes_stats.planning.roles import analysed_beside
 from hermes_stats.planning.rules import Rules, bound
 from hermes_stats.planning.spec import VariableSpec
+from hermes_stats.planning.stepwise import ENTER, LEAVE, stepwise
+from hermes_stats.planning.terms import variables_in_terms
+from hermes_stats.tables.dataset import Dataset
 
 _MOST_FOR_ALL, _MOST_SELECTED, _MOST_PARAMETERS = 120, 40, 1500
 _CLEAR_OF_CHANCE = 3  # times the squared correlation that chance gives: about two standard errors
 
 
 def choose_predictors(
-    name: str, variable: VariableSpec, equations: int, candidates: Sequence[str], overview: Overview
+    name: str,
+    variable: VariableSpec,
+    equations: int,
+    candidates: Sequence[str],
+    overview: Overview,
+    later: Collection[str] = (),
 ) -> tuple[list[str], str]:
-    """The predictors and the reason. `equations` is the number of coefficients that each column costs."""
+    """The predictors and the reason. `equations` is the number of coefficients that each column costs.
+
+    `later` are barred too. With `stepwise`, any stated predictors are the candidates.
+    """
     rules, own = overview.rules, overview.features.own
     column = rules.dataset[name]
     cases = len(column.values) - len(column.missing) - len(column.idle)
-    grouping = names(bound(variable.reference, rules.dataset).expression) if variable.reference else ()
-    barred = {name, *rules.downstream(name), *grouping}
-    chosen = [each for each in analysed_beside(name, rules) if each not in barred]
-    others = [each for each in candidates if each not in barred and each not in chosen and each not in _modelled(rules)]
+    barred = {name, variable.cluster, *rules.downstream(name), *later}
+    if variable.reference:
+        cases = len(reference_donors(name, variable.reference, rules.dataset))
+        barred.update(names(bound(variable.reference, rules.dataset).expression))
+        barred.update(fixed_in_reference(name, variable.reference, candidates, rules))
+    pool = candidates if variable.predictors is None else variable.predictors
+    needed = [*analysed_beside(name, rules), *variables_in_terms(variable.terms, rules.dataset)]
+    needed = [each for each in needed if variable.predictors is None or each in pool]
+    chosen = [each for each in dict.fromkeys(needed) if each not in barred]
+    others = [each for each in pool if each not in barred and each not in chosen and each not in _modelled(rules)]
+    if variable.stepwise:
+        lead = "The variables of the analysis and of `terms`, then others" if chosen else "Chosen"
+        reason = f"{lead} stepwise: in at p < {ENTER}, out at p > {LEAVE}."
+        return _in_table_order([*chosen, *stepwise(name, chosen, others, overview)], rules), reason
     width, wanted = (sum(len(own[each]) for each in group) for group in (chosen, [*chosen, *others]))
     few = min(5, cases // 2)
     if wanted <= min(max(cases / (5 + 5 / equations) / equations, few), _MOST_FOR_ALL, _MOST_PARAMETERS / equations):
@@ -48,6 +70,17 @@ def choose_predictors(
     lead = "The variables of the analysis, then those" if rules.model else "The variables"
     reason = f"{lead} most related to it or to its being missing: {cases:,} observed rows are too few for all."
     return _in_table_order(chosen, rules), reason
+
+
+def reference_donors(name: str, reference: str, dataset: Dataset) -> Integers:
+    return np.flatnonzero((bound(reference, dataset).evaluate(dataset.values) == 1) & ~np.isnan(dataset[name].values))
+
+
+def fixed_in_reference(name: str, reference: str, predictors: Sequence[str], rules: Rules) -> list[str]:
+    """Those that do not vary in the reference group, such as the dose under placebo: it cannot show their effect."""
+    rows = reference_donors(name, reference, rules.dataset)
+    held = {each: rules.dataset[each].values[rows] for each in predictors}
+    return [each for each, values in held.items() if not np.fmax.reduce(values) > np.fmin.reduce(values)]
 
 
 def _modelled(rules: Rules) -> set[str]:

@@ -9,6 +9,11 @@ IMPUTABLE = ("numeric", "binary", "categorical", "ordered")
 _LOGS = ("log", "log2", "log10", "log1p")
 
 
+def implied_method(variable: VariableSpec) -> str | None:
+    options = {"twolevel": variable.cluster, "nearest": variable.distance, "normal": variable.rounded}
+    return next((method for method, stated in options.items() if stated), None)
+
+
 def analysed_beside(name: str, rules: Rules) -> list[str]:
     """The variables of the analysis that may predict this one. A derived one enters through its inputs."""
     barred = {name, *rules.downstream(name), *rules.derived}
@@ -24,6 +29,8 @@ def can_be_compatible(name: str, variable: VariableSpec, rules: Rules) -> str | 
         return f"{name!r} decides which rows are in the analysis."
     if variable.reference:
         return f"{name!r} is imputed from a reference group."
+    if variable.terms or variable.degree == 2 or variable.rounded:
+        return f"{name!r} has terms or rounding of its own."
     if name in rules.outcomes:
         is_count_or_time = model.family in ("poisson", "cox") and model.outcome[0] == Name(name)
         suits = is_count_or_time and rules.dataset[name].type == "numeric"

@@ -31,17 +31,38 @@ Count = Annotated[
 ]
 
 
+def _count_or_share(value: Any) -> Any:
+    try:
+        amount = float(value)
+    except (TypeError, ValueError, OverflowError):
+        amount = 0.0
+    if 0 < amount < 1 or (amount >= 1 and amount.is_integer()):
+        return amount if amount < 1 else int(amount)
+    raise ValueError("Write a whole number from 1, or a share of the observed rows such as 0.1.")
+
+
+Donors = Annotated[
+    int | float, BeforeValidator(_count_or_share), WithJsonSchema({"type": "number", "exclusiveMinimum": 0})
+]
+
+
 class VariableSpec(Entry):
     method: str = "auto"
     predictors: list[str] | None = None
+    stepwise: bool | None = None
+    terms: str | None = None
+    degree: Literal[1, 2] | None = None
     applies: str | None = None
     derive: str | None = None
     compatible: bool | None = None
     transform: Transform | None = None
     errors: Literal["normal", "mixture"] | None = None
     censored: bool | None = None
-    donors: Annotated[int, Field(ge=1)] | None = None
+    rounded: bool | None = None
+    donors: Donors | None = None
     matching: Literal[0, 1, 2] | None = None
+    distance: Literal["manhattan", "mahalanobis"] | None = None
+    cluster: str | None = None
     # Not missing at random
     shift: float | None = None
     scale: Annotated[float, Field(gt=0)] | None = None
@@ -55,6 +76,8 @@ class Spec(Record):
     m: Count = "auto"
     iterations: Count = "auto"
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    scheme: Literal["chained", "monotone", "joint"] | None = None
+    single_chain: bool | None = None
     conditions: list[str] = Field(default_factory=list)
     order: list[str] | None = None
     variables: dict[str, VariableSpec] = Field(default_factory=dict)

@@ -59,7 +59,9 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
         yield Notice(code="unplanned_term", message=message.replace("its estimate", "the estimates"))
     for name in imputed:
         variable = plan.spec.variables[name]
-        allowed = {name, *rules.downstream(name), *rules.inputs(variable.predictors or ())}
+        allowed = {name, variable.cluster, *rules.downstream(name), *rules.inputs(variable.predictors or ())}
+        if plan.spec.scheme == "monotone":  # those that come later are drawn from this one
+            allowed.update((order := plan.spec.order or [])[order.index(name) :])
         absent = [each for each in used if each not in allowed and not (planned and each in rules.analysis_variables)]
         if absent and not variable.reference:
             message = (

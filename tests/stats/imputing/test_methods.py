@@ -14,17 +14,34 @@ CASES = [
     for name, method in METHODS.items()
     for kind in method.types
 ]
+OPTIONS = [
+    ("pmm", "crp", {"matching": 0, "donors": 1}),
+    ("pmm", "crp", {"matching": 2, "donors": 0.05}),
+    ("residual", "crp", {"donors": 0.3}),
+    ("nearest", "crp", {"distance": "mahalanobis"}),
+    ("normal", "crp", {"transform": "boxcox", "degree": 2}),
+    ("normal", "crp", {"rounded": True, "terms": "I(age^-1) + age:sbp"}),
+    ("logistic", "smoker", {"stepwise": True}),
+]
 
 
-@pytest.mark.parametrize(("method", "name"), CASES)
-def test_every_method_keeps_the_rules(method, name):
-    table = clinic()[["age", "sbp", name]]
+def stated(method, **options):
+    return {"method": method, **options, **({"cluster": "site"} if method == "twolevel" else {})}
+
+
+def with_sites(table):
+    return table.assign(site=np.arange(len(table)) % 12)
+
+
+@pytest.mark.parametrize(("method", "name", "options"), [*((*case, {}) for case in CASES), *OPTIONS], ids=str)
+def test_every_method_keeps_the_rules(method, name, options):
+    table = with_sites(clinic()[["age", "sbp", name]])
     first, again, other = (
-        impute(table, m=3, seed=seed, iterations=2, variables={name: {"method": method}}) for seed in (1, 1, 2)
+        impute(table, m=2, seed=seed, iterations=2, variables={name: stated(method, **options)}) for seed in (1, 1, 2)
     )
     drawn = imputed(first, table, name)
     pd.testing.assert_frame_equal(first.complete(2).mask(table.isna()), table)
-    if METHODS[method].copies:
+    if METHODS[method].copies or name != "crp" or "rounded" in options:
         assert set(drawn.ravel()) <= set(table[name].dropna())
     else:
         assert (drawn > 0).all()
@@ -35,7 +52,23 @@ def test_every_method_keeps_the_rules(method, name):
     assert "fallback" not in codes(first)
 
 
-@pytest.mark.parametrize("method", [name for name, each in METHODS.items() if {"numeric", "binary"} & {*each.types}])
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_honours_conditions_and_idle_cells(method):
+    table = with_sites(clinic()[["age", "sbp", "smoker", "died"]])
+    name, condition = (
+        ("sbp", "sbp > age + 65") if "numeric" in METHODS[method].types else ("died", "died == 0 or age > 60")
+    )
+    table.loc[table.smoker == "no", name] = -8
+    table.loc[table.smoker.isna(), name] = np.nan
+    variable = stated(method, idle=[-8], applies="smoker == 'yes'")
+    imputation = impute(table, m=2, iterations=2, conditions=[condition], variables={name: variable})
+    filled = imputation.complete(2)[table[name].isna()]
+    assert filled[name].notna().tolist() == (filled.smoker == "yes").tolist()
+    assert filled.dropna().eval(condition).all() and (filled[name] != -8).all()
+    assert "fallback" not in codes(imputation)
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "twolevel"])
 def test_every_method_carries_the_uncertainty_of_its_parameters(method):
     """With 60 observed and 600 missing, the imputed mean varies as the observed mean's own error says it should."""
     rng = np.random.default_rng(1)

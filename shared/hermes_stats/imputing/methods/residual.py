@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hermes_stats.imputing.matching import DonorPool
 from hermes_stats.imputing.regression import draw_scale, regress
 from hermes_stats.imputing.visit import Draw, Visit
 
@@ -11,6 +12,11 @@ def fit(visit: Visit) -> Draw:
     regression = regress(visit, scale)
     residuals = scale.forward(visit.values) - visit.state.predict(visit.rows.inside, columns, regression.estimate)
     errors = (residuals - residuals.mean()) * regression.sd / (residuals.std() or 1.0)
+    if visit.step.spec.donors:  # the local variant, for errors whose spread changes with the prediction
+        pool = DonorPool(visit, regression, default_size=len(errors), bootstrap=False)
+        return lambda recipients: scale.inverse(
+            recipients.predict(columns, regression.coefficients) + errors[pool.match(recipients)]
+        )
     return lambda recipients: scale.inverse(
         recipients.predict(columns, regression.coefficients)
         + errors[(recipients.uniforms() * len(errors)).astype(np.int64)]

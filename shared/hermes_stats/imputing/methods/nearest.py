@@ -1,0 +1,48 @@
+"""Brand's nearest neighbour: the observed value of a donor with near predictors, by the Bayesian bootstrap."""
+
+import numpy as np
+
+from hermes_stats.arrays import Floats, Integers
+from hermes_stats.imputing.linear_algebra import cholesky, whiten
+from hermes_stats.imputing.matching import pool_size
+from hermes_stats.imputing.recipients import Recipients
+from hermes_stats.imputing.visit import Draw, Visit
+
+MOST_PAIRS = 10**9  # each visit measures the distance from every recipient to every donor
+_PAIRS_AT_A_TIME = 2**19
+
+
+def fit(visit: Visit) -> Draw:
+    from scipy.spatial.distance import cdist
+
+    values, is_mahalanobis = visit.values, visit.step.spec.distance == "mahalanobis"
+    matrix = visit.state.matrix(visit.rows.inside, visit.columns)
+    mapping, metric = _mapping(matrix, is_mahalanobis), "sqeuclidean" if is_mahalanobis else "cityblock"
+    donors, size = np.ascontiguousarray((mapping @ matrix).T), pool_size(visit, 0.1)
+    # One set of weights serves all recipients, so that they share its uncertainty.
+    weights = visit.rng.standard_exponential(len(values))
+
+    def match(recipients: Recipients) -> Integers:
+        distances = cdist((mapping @ recipients.state.matrix(recipients.rows, visit.columns)).T, donors, metric)
+        last = min(size * recipients.reach, len(values)) - 1
+        # All who tie with the last donor of the pool are in it.
+        radius = np.partition(distances, last, axis=1)[:, last, None] * (1 + 1e-9) + 1e-12
+        weight_below = np.cumsum((distances <= radius) * weights, axis=1)
+        return (weight_below > recipients.uniforms()[:, None] * weight_below[:, -1:]).argmax(axis=1)
+
+    def draw(recipients: Recipients) -> Floats:
+        block = max(_PAIRS_AT_A_TIME // len(values), 1)
+        parts = (recipients[start : start + block] for start in range(0, len(recipients), block))
+        return values[np.concatenate([match(part) for part in parts])]
+
+    return draw
+
+
+def _mapping(matrix: Floats, decorrelate: bool) -> Floats:
+    """To unit variances among the donors. A column that is constant among them tells none from another."""
+    spread = matrix.std(axis=1)
+    scaling = np.diag(1 / np.where(spread > 1e-6, spread, np.inf))
+    if not decorrelate:
+        return scaling
+    correlation = scaling @ np.atleast_2d(np.cov(matrix, bias=True)) @ scaling
+    return whiten(cholesky(correlation + 1e-4 * np.eye(len(matrix))), scaling)
