@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Executable, Insert, create_engine, event, exc, make_url, text
+from sqlalchemy import URL, Connection, Engine, Executable, Insert, create_engine, event, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.exc import ObjectDeletedError, StaleDataError
@@ -15,6 +15,7 @@ from hermes_protocol.logs import log_fault
 from hermes_protocol.settings import Settings
 from hermes_stats.errors import InputError
 
+_BUSY_SECONDS = 60
 NAMING = {
     "pk": "pk_%(table_name)s",
     "fk": "fk_%(table_name)s_%(column_0_name)s",
@@ -66,8 +67,10 @@ class Database:
     def scrub(self) -> None:
         """After a deletion. SQLite zeroes what it deletes, but its log would keep older copies."""
         if self.is_sqlite:
-            with self._writer:
-                self.first(text("PRAGMA wal_checkpoint(TRUNCATE)"))
+            with self._writer, self._single_engine.connect() as connection:
+                # It gives way to a long reader, such as a backup; later writes then overwrite the log.
+                for pragma in ("busy_timeout=2000", "wal_checkpoint(TRUNCATE)", f"busy_timeout={_BUSY_SECONDS * 1000}"):
+                    connection.exec_driver_sql(f"PRAGMA {pragma}").close()
 
     def insert_once(self, table: type[Any]) -> Insert:
         """An INSERT that passes over rows which are there already."""
@@ -117,7 +120,9 @@ def _postgresql(url: URL) -> Engine:
 
 
 def _sqlite(url: URL) -> Engine:
-    engine = create_engine(url, pool_size=8, max_overflow=-1, hide_parameters=True, connect_args={"timeout": 60})
+    engine = create_engine(
+        url, pool_size=8, max_overflow=-1, hide_parameters=True, connect_args={"timeout": _BUSY_SECONDS}
+    )
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from hermes_stats.errors import InputError
@@ -43,6 +43,13 @@ class Settings(BaseSettings):
     sign_in_pause_seconds: PositiveFloat = 60
     max_message_bytes: PositiveInt = 128 * 2**20
     max_wait_seconds: PositiveInt = 300
+
+    @field_validator("stale_seconds")
+    @classmethod
+    def _allow_a_late_beat(cls, seconds: float, given: ValidationInfo) -> float:
+        if seconds < 2 * given.data.get("heartbeat_seconds", 0):
+            raise ValueError("Make it at least twice HERMES_HEARTBEAT_SECONDS, or live workers are given up.")
+        return seconds
 
     def required(self, name: str) -> str:
         """A setting that has no default and that separate services cannot do without."""

@@ -80,6 +80,11 @@ def events(server, name, job):
     return [line for line in lines if line["event"] == name and line["step"] == "part"]
 
 
+def check_each_chain_ended_once(server, job):
+    eventually(lambda: len(events(server, "task ended", job)) >= 3)
+    assert len(events(server, "task ended", job)) == 3
+
+
 def restart(worker):
     worker.kill()
     (worker.folder / "log").rename(worker.folder / "earlier log")
@@ -154,7 +159,7 @@ def test_tasks_delivered_twice(fragile, undisturbed, queue):
     for _ in range(10):
         queue.app.send_task(TICKET)
     undisturbed.check(fragile, job)
-    assert len(events(fragile, "task ended", job)) == 3
+    check_each_chain_ended_once(fragile, job)
 
 
 def test_a_worker_that_was_given_up_returns_with_its_chain(fragile, undisturbed):
@@ -165,7 +170,7 @@ def test_a_worker_that_was_given_up_returns_with_its_chain(fragile, undisturbed)
     finally:
         fragile.workers[0].signal_all(signal.SIGCONT)
     undisturbed.check(fragile, job)
-    assert len(events(fragile, "task ended", job)) == 3
+    check_each_chain_ended_once(fragile, job)
 
 
 def test_chains_that_outlast_the_visibility_timeout(fragile, undisturbed, queue):
@@ -177,7 +182,7 @@ def test_chains_that_outlast_the_visibility_timeout(fragile, undisturbed, queue)
         connection.default_channel.qos.restore_visible(num=1000, interval=1)
     assert len(unacknowledged) >= 2 and not unacknowledged & set(fragile.redis.client.hkeys("unacked"))
     undisturbed.check(fragile, job)
-    assert len(events(fragile, "task ended", job)) == 3
+    check_each_chain_ended_once(fragile, job)
 
 
 def test_a_chain_that_is_killed_for_its_memory_every_time(fragile, undisturbed):

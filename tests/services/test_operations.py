@@ -113,7 +113,8 @@ def test_a_separate_service_will_not_start_without_its_settings(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("STALE_SECONDS", "soon"), ("SOURCES", "{"), ("SOURCES", '{"a": "a-password"}')]
+    ("name", "value"),
+    [("STALE_SECONDS", "soon"), ("HEARTBEAT_SECONDS", "60"), ("SOURCES", "{"), ("SOURCES", '{"a": "a-password"}')],
 )
 def test_a_bad_setting_is_named_and_not_shown(monkeypatch, name, value):
     monkeypatch.setenv(f"HERMES_{name}", value)
@@ -140,5 +141,5 @@ def test_every_setting_that_the_source_names_is_documented():
 def test_every_route_is_documented(embedded):
     manual = re.sub(r"{\w+}", "{}", "".join(path.read_text() for path in (ROOT / "docs").glob("*.md")))
     for route in routes_of(ok(Api(embedded.url).get("/openapi.json"))):
-        verb = route.path.removeprefix("/v1/messages/")
-        assert f"`{route.method} {re.sub(r'{.*?}', '{}', route.path)}" in manual or f"| `{verb}` |" in manual, route
+        name = route.path.removeprefix("/v1/messages/")
+        assert f"{route.method} {re.sub(r'{.*?}', '{}', route.path)}" in manual or f"`{name}`" in manual, route

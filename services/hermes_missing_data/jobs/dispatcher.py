@@ -29,8 +29,7 @@ class Dispatcher:
     def __init__(self, server: Server, check_ready: Callable[[], object]) -> None:
         self._server = server
         self._check_ready = check_ready
-        self._listening_since: float | None = None  # since when a heartbeat could have been recorded
-        self._swept_at = self._tidied_at = 0.0
+        self._listening_since = self._swept_at = self._tidied_at = 0.0
         self._outage: str | None = None
 
     def run(self) -> None:
@@ -62,16 +61,17 @@ class Dispatcher:
     def _sweep(self) -> None:
         settings, now = self._server.settings, time.time()
         # Silence counts against a worker only for the time that this server and its database were there to hear it.
-        listening_since, self._listening_since = self._listening_since or now, None
+        if now - self._swept_at > settings.heartbeat_seconds + settings.stale_seconds / 2:
+            self._listening_since = now
         self._check_ready()
-        if now - listening_since > settings.stale_seconds:
+        if now - self._listening_since > settings.stale_seconds:
             recover_tasks(self._server, now - settings.stale_seconds)
         with self._server.changing_jobs() as session:
             make_room(session, settings.turn_seconds)
         if now - self._tidied_at > _TIDY_SECONDS:
             _tidy(self._server, now)
             self._tidied_at = now
-        self._listening_since, self._swept_at = listening_since, now
+        self._swept_at = now
 
 
 def recover_tasks(server: Server, silent_since: float) -> None:
