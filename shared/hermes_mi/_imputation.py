@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hermes_mi._analysis import request_for
 from hermes_mi._files import check_writable
-from hermes_mi._inputs import FilePath, worker_count
+from hermes_mi._inputs import Data, FilePath, Read, frame_of, load_dataset, worker_count
 from hermes_mi._plan import Plan
 from hermes_mi._report import Shown
 from hermes_mi._result import Result
@@ -15,7 +15,7 @@ from hermes_stats.errors import InputError
 from hermes_stats.imputing import imputation as imputing
 from hermes_stats.notices import Notice
 from hermes_stats.planning import plan as planning
-from hermes_stats.planning.spec import Family
+from hermes_stats.planning.spec import Family, Spec, SpecSource, load_spec
 from hermes_stats.reporting.blocks import Block
 from hermes_stats.reporting.imputation import Summary, imputation_blocks, summarise
 
@@ -74,6 +74,23 @@ class Imputation(Shown):
         request = request_for(model, family, options, self._plan.spec if self._plan else None)
         return self._analyse(request, worker_count(workers))
 
+    def apply(
+        self,
+        new_rows: Data,
+        *,
+        use_outcome: bool = False,
+        seed: int | None = None,
+        spec: SpecSource = None,
+        read: Read = None,
+        workers: int | None = None,
+    ) -> "Imputation":
+        """Impute new rows m times from what was learnt here, without learning from them.
+
+        The model's outcome predicts nothing unless `use_outcome` is set. `spec` is for imputations made elsewhere.
+        """
+        stated, seed = None if spec is None else load_spec(spec), load_spec(seed=seed).seed
+        return self._apply(new_rows, read, stated, seed, bool(use_outcome), worker_count(workers))
+
     def write(self, path: FilePath, layout: str = "mice", format: str | None = None) -> list[Notice]:
         """Save for R (mice), Stata, SPSS or SAS. By default the name tells the format.
 
@@ -95,6 +112,14 @@ class Imputation(Shown):
         from hermes_stats.analysing.cycle import analyse
 
         return Result(analyse(self._imputation, request, workers))
+
+    def _apply(
+        self, rows: Data, read: Read, spec: Spec | None, seed: int | None, use_outcome: bool, workers: int | None
+    ) -> "Imputation":
+        from hermes_stats.applying.application import apply
+
+        applied = apply(self._imputation, load_dataset(rows, read), spec, seed, use_outcome, workers)
+        return Imputation(applied, frame_of(rows, read))
 
     def _summary(self) -> Summary:
         return summarise(self._imputation, self.notices)

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hermes_mi._imputation import Imputation
+from hermes_mi._inputs import Data, Read, frame_of
 from hermes_mi._result import Result
+from hermes_mi._uploading import dataset_on
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.imputing import imputation as imputing
 from hermes_stats.notices import Notice
 from hermes_stats.planning.plan import Plan
-from hermes_stats.planning.spec import VariableSpec
+from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.blocks import Block, Paragraph
 from hermes_stats.reporting.imputation import Summary, summary_of
@@ -76,6 +78,22 @@ class StoredImputation(Imputation):
         # The plan of an uploaded file is known here, but not to the server.
         known = {"seed": plan.seed, "iterations": plan.iterations} if plan else {}
         return Result(result._record.model_copy(update=known))
+
+    def _apply(
+        self, rows: Data, read: Read, spec: Spec | None, seed: int | None, use_outcome: bool, workers: int | None
+    ) -> Imputation:
+        from hermes_mi._connection import route
+        from hermes_stats.applying.teaching import refuse_spec_beside
+
+        connection, plan = self._connection, self._plan
+        if spec is not None:
+            refuse_spec_beside(plan)
+        elif plan and not connection.request("GET", route("imputations", self.id))["plan"]:
+            spec = plan.spec  # that of an uploaded file
+        body = {"imputation": self.id, "spec": spec, "seed": seed, "use_outcome": use_outcome}
+        with dataset_on(connection, rows, read, keep=True) as dataset:
+            made = connection.send("apply", {"dataset": dataset, **body})["imputation"]
+        return StoredImputation(connection, connection.request("GET", route("imputations", made)), frame_of(rows, read))
 
     def _summary(self) -> Summary:
         view = self._view

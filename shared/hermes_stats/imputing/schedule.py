@@ -70,8 +70,7 @@ class Schedule:
                 continue
             known = self._is_missing(step.name) & ~np.isnan(self.rules.dataset[derived].values)
             after = self.order[self.order.index(step.name) + 1 :]
-            later = [each for each in self.rules.inputs([derived]) if each in after]
-            later = [each for each in later if (known & self._is_missing(each)).any()]
+            later = [each for each in self.rules.inputs([derived]) if each in after and self._may_follow(each, known)]
             shared = known & np.any([self._is_missing(each) for each in later], axis=0)
             if later:
                 groups.append(Group((*(each for each in predictors if each not in later), derived), False, shared))
@@ -81,6 +80,9 @@ class Schedule:
             together = np.all([self._is_missing(each) for each in twins], axis=0)
             groups.append(Group(tuple(each for each in predictors if each not in twins), compatible, together))
         return [*groups, Group(predictors, compatible)]
+
+    def _may_follow(self, name: str, rows: Flags) -> bool:
+        return bool((rows & self._is_missing(name)).any())
 
     def _is_missing(self, name: str) -> Flags:
         flags = np.zeros(self.rules.dataset.rows, dtype=bool)

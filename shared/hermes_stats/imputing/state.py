@@ -36,25 +36,28 @@ class View(dict[str, Floats]):
 
 
 class State:
-    def __init__(self, rules: Rules, features: Features, values: dict[str, Floats]) -> None:
-        """`values` is the state's own from here on."""
+    def __init__(
+        self, rules: Rules, features: Features, values: dict[str, Floats], like: "State | None" = None
+    ) -> None:
+        """`values` is the state's own from here on. With `like`, the columns are centred and scaled as there."""
         self.rules, self.features, self.values = rules, features, values
         self.rows, count = rules.dataset.rows, len(features.all)
         self.design = np.zeros((self.rows, -(-count // _LANES) * _LANES), np.float32)
         self.design[:, 0] = 1
-        self.centre, self.spread = np.zeros(count), np.ones(count)
+        self.centre: Floats = like.centre if like else np.zeros(count)
+        self.spread: Floats = like.spread if like else np.ones(count)
         self._affected: dict[str, tuple[list[str], list[int]]] = {}
         for start in range(1, count, _LANES):
             block = range(start, min(start + _LANES, count))
-            self.design[:, block.start : block.stop] = np.array([self._first_column(j) for j in block]).T
+            self.design[:, block.start : block.stop] = np.array([self._first_column(j, like is None) for j in block]).T
         self.gram = self.gram_of(np.arange(self.rows), np.arange(self.design.shape[1]))
 
-    def _first_column(self, j: int) -> Floats:
+    def _first_column(self, j: int, measure: bool) -> Floats:
         """Centred and scaled, so that no decision depends on units."""
         feature = self.features.all[j]
         column = feature.compute(self.values)
         known = column[np.isfinite(column)] if not np.isfinite(column.sum()) else column
-        if len(known):
+        if measure and len(known):
             self.centre[j], width = known.mean(), np.ptp(known)
             self.spread[j] = (width if feature.indicator else known.std()) if width else abs(known[0]) or 1.0
         return self.standardised(j, column).astype(np.float32)

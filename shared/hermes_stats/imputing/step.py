@@ -11,6 +11,7 @@ from hermes_stats.imputing.features import observed_levels, observed_values
 from hermes_stats.imputing.scales import Scale
 from hermes_stats.imputing.state import Rows
 from hermes_stats.imputing.support import Support
+from hermes_stats.language.operands import Values
 from hermes_stats.planning.rules import Rules, bound
 from hermes_stats.planning.spec import VariableSpec
 from hermes_stats.tables.dataset import Column
@@ -76,7 +77,12 @@ class Step:
     def is_shifted(self) -> bool:
         return bool(self.spec.shift) or self.spec.scale not in (None, 1)
 
-    def shifted_rows(self, values: dict[str, Floats]) -> Flags:
+    def shifts(self, uniforms: Floats) -> Floats:
+        """A shift between two steps of the column's precision takes each at random, and is right on average."""
+        shift, size = self.spec.shift or 0.0, self.support.step
+        return size * np.floor(round(shift / size, 9) + uniforms) if size else np.full(len(uniforms), shift)
+
+    def shifted_rows(self, values: Values, count: int) -> Flags:
         if not self.spec.where:
-            return np.ones(self.rules.dataset.rows, dtype=bool)
+            return np.ones(count, dtype=bool)
         return bound(self.spec.where, self.rules.dataset).evaluate(values) == 1

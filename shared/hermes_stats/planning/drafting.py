@@ -135,6 +135,10 @@ class Draft:
         for name in imputed:
             choices = self._choices[name]
             self._require_donors(name)
+            if self._for_new_rows:
+                choices.make("compatible", False, "New rows may have no outcome.")
+                if not len(self.rules.dataset[name].missing):
+                    choices.make("censored", False, "It had no gaps.")
             if implied := roles.implied_method(choices.spec):
                 choices.make("method", implied, "The spec states an option of this method.")
             if self._scheme != "joint":

@@ -74,7 +74,7 @@ def _first_m(draft: Draft) -> int:
 def with_iterations(
     schedule: Schedule, workers: int | None, on_iteration: Callable[[], None] | None
 ) -> tuple[Plan, list[Sampler]]:
-    """The finished plan, and any pilot chains that were run for it."""
+    """The finished plan, and any pilot chains that were run for it and can serve as its first chains."""
     plan, samplers, notices = schedule.plan, list[Sampler](), list[Notice]()
     if plan.spec.iterations != "auto":
         return plan, samplers
@@ -82,7 +82,7 @@ def with_iterations(
         iterations, reason = 1, _ONE_PASS.get(plan.spec.scheme, _ONE_PASS[None])
     else:
         pilot = run_pilot(schedule, workers, on_iteration)
-        iterations, samplers = pilot.iterations, pilot.samplers
+        iterations, samplers = pilot.iterations, [] if plan.spec.single_chain else pilot.samplers
         reason = f"After so many, {CHAINS} pilot chains agreed (R-hat under {BOUND}, or within chance)."
         for each in pilot.unsettled:
             reason = "The cap: the pilot chains did not yet agree."

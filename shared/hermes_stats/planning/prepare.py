@@ -10,7 +10,7 @@ from hermes_stats.errors import InputError, SpecError
 from hermes_stats.language.operands import Operand
 from hermes_stats.language.parser import parse_expression
 from hermes_stats.language.syntax import names
-from hermes_stats.planning.rules import bound
+from hermes_stats.planning.rules import Rules, bound
 from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.tables.dataset import Column, Dataset, Entry, VariableType
 from hermes_stats.tables.dictionary import with_entries
@@ -92,6 +92,18 @@ def _with_idle_rows(dataset: Dataset, name: str, variable: VariableSpec) -> Data
     test = bound_condition(variable.applies or "", dataset)
     truth = test.evaluate(dataset.values)
     return dataset.with_columns([_marked_idle(dataset[name], (truth == 0) | _never_has_value(test, truth, dataset))])
+
+
+def with_idle_cells(rules: Rules) -> Dataset:
+    """The rules' dataset, which has every column, with the blank cells that can never have a value marked idle."""
+    dataset = rules.dataset
+    for name in rules.needs:
+        for rule, is_test in ((rules.derived.get(name), False), (rules.applies.get(name), True)):
+            if rule:
+                found = rule.evaluate(dataset.values)
+                rows = _never_has_value(rule, found, dataset) | (is_test & (found == 0))
+                dataset = dataset.with_columns([_marked_idle(dataset[name], rows)])
+    return dataset
 
 
 def bound_condition(text: str, dataset: Dataset) -> Operand:

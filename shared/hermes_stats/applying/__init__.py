@@ -1,0 +1,1 @@
+"""New rows, imputed from what an imputation learnt and without learning from them."""
