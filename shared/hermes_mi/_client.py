@@ -3,7 +3,7 @@
 import os
 from typing import Any, Self
 
-from hermes_mi._describe import Description, describe
+from hermes_mi._diagnosing_client import DiagnosingVerbs
 from hermes_mi._inputs import Data, FilePath, Progress, Read, frame_of, stated_spec
 from hermes_mi._plan import Plan
 from hermes_mi._pool import Poolable, gather
@@ -11,13 +11,12 @@ from hermes_mi._result import Result
 from hermes_mi._run import run_request
 from hermes_mi._stored import StoredImputation, analyse_on
 from hermes_mi._uploading import dataset_on, upload_dataset, upload_imputation
-from hermes_stats.diagnosing import describe as diagnosis
 from hermes_stats.planning import plan as planning
 from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 from hermes_stats.pooling.results import PooledResult
 
 
-class Client:
+class Client(DiagnosingVerbs):
     """A Hermes MI server. By default the token is that in HERMES_TOKEN.
 
     The verbs take what the functions of their names take, and give the same numbers. Data may also be the id that
@@ -121,14 +120,6 @@ class Client:
         stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
         with dataset_on(self._connection, data, read) as dataset:
             return Plan(planning.Plan.model_validate(self._ask("plan", dataset, stated), extra="ignore"))
-
-    def describe(self, data: Data, *, spec: SpecSource = None, read: Read = None) -> Description:
-        """The server's `describe` takes no spec, so with one the data are described here."""
-        if spec is not None:
-            return describe(data, spec=spec, read=read)
-        with dataset_on(self._connection, data, read) as dataset:
-            described = self.send("describe", dataset=dataset)
-        return Description(diagnosis.Description.model_validate(described, extra="ignore"))
 
     def pool(self, results: Poolable, df_complete: float | None = None) -> Result:
         pooled = self.send("pool", **dict(gather(results, df_complete)))

@@ -1,5 +1,6 @@
 """An imputation, as users see it."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hermes_mi._analysis import request_for
 from hermes_mi._files import check_writable
 from hermes_mi._inputs import Data, FilePath, Read, frame_of, load_dataset, worker_count
+from hermes_mi._inspect import Inspection, inspect
 from hermes_mi._plan import Plan
 from hermes_mi._report import Shown
 from hermes_mi._result import Result
@@ -90,6 +92,10 @@ class Imputation(Shown):
         """
         stated, seed = None if spec is None else load_spec(spec), load_spec(seed=seed).seed
         return self._apply(new_rows, read, stated, seed, bool(use_outcome), worker_count(workers))
+
+    def inspect(self, variables: Sequence[str] | None = None, **options: Any) -> Inspection:
+        """Convergence, observed against imputed values, and what looks wrong. `options` are those of `hm.inspect`."""
+        return inspect(self, variables, **options)
 
     def write(self, path: FilePath, layout: str = "mice", format: str | None = None) -> list[Notice]:
         """Save for R (mice), Stata, SPSS or SAS. By default the name tells the format.

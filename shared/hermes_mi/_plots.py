@@ -5,12 +5,17 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hermes_mi._files import check_writable, replace_file
 from hermes_mi._inputs import AnyRecord, FilePath
 from hermes_mi._report import Report
 from hermes_stats.errors import InputError
+from hermes_stats.records import Record
 from hermes_stats.reporting.plots import Plot, plots_as_html
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_INLINE = 8
 _LONGEST_STEM = 60
@@ -35,6 +40,12 @@ class PlottedReport(Report[AnyRecord]):
     @abstractmethod
     def _plots(self) -> Iterable[Plot]:
         """The most telling first, since a notebook shows only the first few."""
+
+    def _frame(self, key: str, kind: type[Record]) -> "pd.DataFrame":
+        """One of the record's lists, with its columns even when it is empty."""
+        import pandas as pd
+
+        return pd.DataFrame([each.model_dump() for each in getattr(self._record, key)], columns=[*kind.model_fields])
 
     def _repr_html_(self) -> str:
         plots = list(self._plots())

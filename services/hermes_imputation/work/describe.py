@@ -4,4 +4,4 @@ from hermes_stats.diagnosing.describe import Description, describe
 
 
 def split(job: Job[DescribeRequest]) -> Description:
-    return describe(job.dataset())
+    return describe(job.dataset(), job.request.spec, job.request.pairs, job.tick)
