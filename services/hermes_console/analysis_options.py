@@ -41,12 +41,13 @@ class Analysing:
     @property
     def keywords(self) -> dict[str, Any]:
         lists = {
-            key: [item for each in getattr(self, key) or [] for item in _items(each)] for key in ("variables", "times")
+            key: [item for each in getattr(self, key) or [] for item in split_items(each)]
+            for key in ("variables", "times")
         }
         return {key: value for key, value in (vars(self) | lists).items() if value not in (None, False, [])}
 
 
-def _items(listed: str) -> Iterator[str]:
+def split_items(listed: str) -> Iterator[str]:
     """A comma within brackets or quotes belongs to its item."""
     start, depth, quote = 0, 0, ""
     for position, character in enumerate(listed):

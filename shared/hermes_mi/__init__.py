@@ -15,6 +15,8 @@ from hermes_mi._plan import Plan, plan
 from hermes_mi._pool import pool
 from hermes_mi._result import Result
 from hermes_mi._run import impute, read_imputation, run
+from hermes_mi._select import select
+from hermes_mi._selection import Selection, Study
 from hermes_mi._validate import Validation, validate
 from hermes_stats import __version__
 from hermes_stats.errors import HermesError, InputError, LimitError, SpecError
@@ -30,7 +32,9 @@ __all__ = [
     "LimitError",
     "Plan",
     "Result",
+    "Selection",
     "SpecError",
+    "Study",
     "Validation",
     "__version__",
     "ampute",
@@ -41,5 +45,6 @@ __all__ = [
     "pool",
     "read_imputation",
     "run",
+    "select",
     "validate",
 ]

@@ -9,6 +9,7 @@ from hermes_mi._plan import Plan
 from hermes_mi._pool import Poolable, gather
 from hermes_mi._result import Result
 from hermes_mi._run import run_request
+from hermes_mi._select import SelectingClient
 from hermes_mi._stored import StoredImputation, analyse_on
 from hermes_mi._uploading import dataset_on, upload_dataset, upload_imputation
 from hermes_stats.planning import plan as planning
@@ -16,7 +17,7 @@ from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 from hermes_stats.pooling.results import PooledResult
 
 
-class Client(DiagnosingVerbs):
+class Client(DiagnosingVerbs, SelectingClient):
     """A Hermes MI server. By default the token is that in HERMES_TOKEN.
 
     The verbs take what the functions of their names take, and give the same numbers. Data may also be the id that

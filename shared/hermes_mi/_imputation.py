@@ -1,6 +1,6 @@
 """An imputation, as users see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,6 +96,12 @@ class Imputation(Shown):
     def inspect(self, variables: Sequence[str] | None = None, **options: Any) -> Inspection:
         """Convergence, observed against imputed values, and what looks wrong. `options` are those of `hm.inspect`."""
         return inspect(self, variables, **options)
+
+    def select(self, model: str | Iterable[str] | None = None, **options: Any) -> Any:
+        """As `hm.select`, on these imputations."""
+        from hermes_mi._select import select
+
+        return select(self, model, **options)
 
     def write(self, path: FilePath, layout: str = "mice", format: str | None = None) -> list[Notice]:
         """Save for R (mice), Stata, SPSS or SAS. By default the name tells the format.

@@ -1,0 +1,106 @@
+"""How often selection keeps what is not there, and finds what is, in simulated studies.
+
+python -m benchmarks.selection [--repeats 300] [STUDY ...]
+
+Covariates are missing at random given the outcome, 30% of each, and every study is imputed and selected as by
+`hm.select`. The curves follow the design of Morris (2013), 6.6 and 6.8: x^-0.5 is normal, and alpha is 0.1.
+"""
+
+import argparse
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from hermes_stats.planning.spec import Spec
+from hermes_stats.selecting.cycle import select
+from hermes_stats.selecting.incomplete import impute_for
+from hermes_stats.selecting.request import SelectionRequest
+from hermes_stats.selecting.results import SelectionResult
+from hermes_stats.tables.frames import from_frame
+
+Findings = Iterator[tuple[str, bool]]
+NOISE = ["n1", "n2", "n3", "n4", "group"]
+
+
+def _with_gaps(table: pd.DataFrame, names: list[str], outcome: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    risk = expit(-0.9 + 0.55 * (outcome - outcome.mean()) / outcome.std())
+    return table.assign(**{name: table[name].mask(rng.random(len(table)) < risk) for name in names})
+
+
+def _selections(
+    table: pd.DataFrame, seed: int, m: int, methods: tuple[str, ...], **options: object
+) -> Iterator[tuple[str, SelectionResult]]:
+    requests = {method: SelectionRequest.model_validate({"method": method, **options}) for method in methods}
+    imputation = impute_for(from_frame(table), Spec(m=m, iterations=5, seed=seed), requests[methods[0]], workers=1)
+    return ((method, select(imputation, request, workers=1)) for method, request in requests.items())
+
+
+def noise(family: str, seed: int) -> Findings:
+    """One real covariate and five that are only correlated with it, at alpha = 0.05."""
+    rng, rows = np.random.default_rng(seed), 300
+    x, *others = rng.normal(size=(6, rows)) + 0.7 * rng.normal(size=rows)
+    table = pd.DataFrame({"x": x, **dict(zip(NOISE, others, strict=True))})
+    table["group"] = np.array(["a", "b", "c"])[np.digitize(table["group"], [-0.5, 0.5])]
+    if family == "cox":
+        times, ends = rng.exponential(np.exp(-0.6 * x)), rng.exponential(2, rows)
+        table["time"], table["y"] = np.minimum(times, ends), (times < ends) * 1
+    else:
+        table["y"] = 0.6 * x + rng.normal(size=rows) if family == "linear" else (rng.random(rows) < expit(x)) * 1
+    table = _with_gaps(table, ["x", "n1", "n2", "group"], table["y"].to_numpy(), rng)
+    model = f"{'Surv(time, y)' if family == 'cox' else 'y'} ~ x + {' + '.join(NOISE)}"
+    for method, result in _selections(table, seed, 10, ("brand", "count", "wald"), model=model):
+        yield from ((f"{method} keeps noise", name in result.selected) for name in NOISE)
+        yield f"{method} keeps x", "x" in result.selected
+
+
+def curve(effect: Callable[[np.ndarray], np.ndarray], incomplete: list[str], degree: int, seed: int) -> Findings:
+    rng, rows = np.random.default_rng(seed), 300
+    first, second = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], rows).T
+    x, z = np.maximum(0.6 + 0.15 * first, 0.15) ** -2, 3 + second
+    y = effect(x) + 0.3 * z + rng.normal(size=rows)
+    table = _with_gaps(pd.DataFrame({"y": y, "x": x, "z": z}), incomplete, y, rng)
+    options = {"model": "y ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
+    for method, result in _selections(table, seed, 10, ("stacked", "wald_difference"), **options):
+        powers = result.curves[0].powers if result.curves else []
+        yield f"{method} keeps x", bool(powers)
+        yield f"{method} finds a curve", powers not in ([], [1])
+        yield f"{method} finds the logarithm", powers == [0]
+
+
+STUDIES: dict[str, Callable[[int], Findings]] = {
+    **{family: partial(noise, family) for family in ("linear", "logistic", "cox")},
+    "nothing-1": partial(curve, lambda x: 0 * x, ["x"], 1),
+    "nothing-1-both": partial(curve, lambda x: 0 * x, ["x", "z"], 1),
+    "nothing-2": partial(curve, lambda x: 0 * x, ["x"], 2),
+    "line-1": partial(curve, lambda x: 0.15 * x, ["x"], 1),
+    "line-2": partial(curve, lambda x: 0.15 * x, ["x"], 2),
+    "logarithm-2": partial(curve, lambda x: 2 * np.log(x), ["x"], 2),
+}
+
+
+def rates(study: str, repeats: int) -> dict[str, float]:
+    found = defaultdict(list)
+    for seed in range(1, repeats + 1):
+        for finding, happened in STUDIES[study](seed):
+            found[finding].append(happened)
+    return {finding: float(np.mean(each)) for finding, each in found.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--repeats", type=int, default=300)
+    arguments = parser.parse_args()
+    for study in arguments.studies or STUDIES:
+        started, found = time.process_time(), rates(study, arguments.repeats)
+        print(f"{study} ({time.process_time() - started:.0f} s)")
+        print("".join(f"  {finding:<38}{rate:.3f}\n" for finding, rate in found.items()), end="", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""On a stored imputation, one task a model. Imputations that are made for the job stay within its one task."""
+
+from typing import Any
+
+from hermes_protocol.tasks import Parts
+from hermes_protocol.verbs.select_many import SelectManyRequest
+from hermes_protocol.work import Job
+from hermes_stats.selecting.checking import check_study
+from hermes_stats.selecting.incomplete import impute_for
+from hermes_stats.selecting.request import SelectionRequest
+from hermes_stats.selecting.results import SelectionResult, StudyResult
+from hermes_stats.selecting.study import Outcome, attempt, gather, select_many
+
+
+def split(job: Job[SelectManyRequest]) -> Parts | StudyResult:
+    request = job.request
+    if request.imputation is not None:
+        return Parts(items=[each.model_dump() for each in check_study(request, job.imputation().dataset)])
+    return select_many(impute_for(job.dataset(), request.spec, request, 1, tick=job.tick), request, 1, job.tick)
+
+
+def run_part(job: Job[SelectManyRequest], request: dict[str, Any]) -> Outcome:
+    return attempt(job.imputation(), SelectionRequest(**request), workers=1, tick=job.tick)
+
+
+def combine(job: Job[SelectManyRequest], outputs: list[dict[str, Any] | str]) -> StudyResult:
+    outcomes = [each if isinstance(each, str) else SelectionResult.model_validate(each) for each in outputs]
+    return gather(job.imputation(), outcomes)

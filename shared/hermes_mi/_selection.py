@@ -1,0 +1,100 @@
+"""What `select` returns."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hermes_mi._files import replace_file
+from hermes_mi._inputs import FilePath
+from hermes_mi._plots import PlottedReport
+from hermes_mi._result import Result, check_result_file
+from hermes_stats.pooling.results import PooledResult
+from hermes_stats.reporting.blocks import Block, notice_blocks
+from hermes_stats.reporting.markup import as_page
+from hermes_stats.reporting.plots import Plot
+from hermes_stats.reporting.selection import selection_blocks
+from hermes_stats.reporting.shape_plots import shape_plots
+from hermes_stats.selecting.results import SelectionResult, Step, StudyResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Selection(Result, PlottedReport[PooledResult]):
+    """The final model's pooled result, and the way to it."""
+
+    _record: SelectionResult
+
+    @property
+    def model(self) -> str:
+        """The final formula, which `run` and `analyse` take."""
+        return self._record.model or ""
+
+    @property
+    def selected(self) -> list[str]:
+        """The variables in the final model's terms."""
+        return list(self._record.selected)
+
+    @property
+    def steps(self) -> "pd.DataFrame":
+        """A row for each step, with its test."""
+        import pandas as pd
+
+        first = ["stage", "imputation", "cycle", "action"]
+        columns = [*first, *(name for name in Step.model_fields if name not in (*first, "others"))]
+        table = pd.DataFrame([each.model_dump() for each in self._record.steps], columns=columns)
+        return table.astype({"imputation": "Int64", "cycle": "Int64", "df2": float})
+
+    @property
+    def powers(self) -> dict[str, list[float]]:
+        """Of each fractional polynomial that was kept. 0 is the logarithm, and [1] a line."""
+        return {each.variable: list(each.powers) for each in self._record.curves}
+
+    def _blocks(self) -> list[Block]:
+        return selection_blocks(self._record)
+
+    def _plots(self) -> Iterable[Plot]:
+        return shape_plots(self._record)
+
+
+class Study(PlottedReport[StudyResult]):
+    """A selection for each of several outcomes, on one set of imputations."""
+
+    @property
+    def models(self) -> list[Selection | None]:
+        """In the order given. None for a model that could not be fitted, for which a notice gives the reason."""
+        return [Selection(each) if each else None for each in self._record.models]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each model and term: adjusted and unadjusted, pooled and in complete cases.
+
+        The figures are odds, rate or hazard ratios, or a linear model's coefficients.
+        """
+        import pandas as pd
+
+        from hermes_stats.reporting.study import study_lines
+
+        table = pd.DataFrame(study_lines(self._record)).set_index(["model", "outcome", "term"])
+        return table.astype(dict.fromkeys(table.columns.drop("family"), float))
+
+    def write(self, path: FilePath, format: str | None = None) -> None:
+        """Save the table as csv or xlsx, or the report as one html page. By default the name tells the format."""
+        from hermes_stats.reporting.study import study_lines
+        from hermes_stats.tables.sheets import write_sheet
+
+        format, lines = check_result_file(path, format), study_lines(self._record)
+        if format == "html":
+            content = as_page([*self._blocks(), *notice_blocks(self.notices)], "Selected models").encode()
+        else:
+            content = write_sheet(list(lines[0]), (list(line.values()) for line in lines), format)
+        replace_file(Path(path), [content])
+
+    def _blocks(self) -> list[Block]:
+        from hermes_stats.reporting.study import study_blocks
+
+        return study_blocks(self._record)
+
+    def _plots(self) -> Iterable[Plot]:
+        for number, each in enumerate(self._record.models, 1):
+            yield from shape_plots(each, f"model-{number}-") if each else ()

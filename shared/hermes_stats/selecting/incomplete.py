@@ -1,0 +1,65 @@
+"""Selection from incomplete data, on imputations that are made to suit it."""
+
+from collections.abc import Callable
+
+from hermes_stats.errors import InputError
+from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.imputing.run import impute
+from hermes_stats.planning.planner import check_spec
+from hermes_stats.planning.prepare import prepare
+from hermes_stats.planning.spec import Spec
+from hermes_stats.selecting.checking import candidates_of, check, check_m, check_study
+from hermes_stats.selecting.designs import Tick
+from hermes_stats.selecting.drawn_powers import impute_with_drawn_powers
+from hermes_stats.selecting.request import SelectionRequest, StudyRequest
+from hermes_stats.tables.dataset import Dataset
+
+_NUMBERING = (".imp", "_mi_m", "imputation_", "_imputation_")
+
+
+def holds_imputations(dataset: Dataset) -> bool:
+    """Taken as one table, each patient would count m times."""
+    return any(name.lower() in _NUMBERING for name in dataset.names)
+
+
+def spec_for(dataset: Dataset, spec: Spec, request: SelectionRequest | StudyRequest) -> Spec:
+    """Checks both. The imputations suit all the candidates, since a term that they leave out is likelier to go.
+
+    Models with different outcomes have no one model that holds them all, so there the spec's own stands, if it has one.
+    """
+    if holds_imputations(dataset):
+        raise InputError(
+            "These data hold imputations, one under another. Read them as such: by `read_imputation` in Python, with "
+            "--imputed on the command line, or by POST /v1/imputations."
+        )
+    check_m(spec.m)
+    check_spec(dataset, spec)
+    prepared = prepare(dataset, spec)
+    requests = check_study(request, prepared) if isinstance(request, StudyRequest) else [check(request, prepared)]
+    bound = [candidates_of(each, prepared) for each in requests]
+    if len({(each.model.outcome, each.model.offsets, each.model.family) for each in bound}) == 1:
+        texts = {term.parts: term.text for each in bound for term in each.terms.values()}
+        model = requests[0].model if len(requests) == 1 else bound[0].formula(texts.values())
+        spec = spec.model_copy(update={"model": model, "family": requests[0].family})
+        check_spec(dataset, spec)
+    return spec
+
+
+def impute_for(
+    dataset: Dataset,
+    spec: Spec,
+    request: SelectionRequest | StudyRequest,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    tick: Tick = lambda: None,
+) -> Imputation:
+    spec = spec_for(dataset, spec, request)
+    if request.fp and isinstance(request, SelectionRequest):
+        return impute_with_drawn_powers(dataset, spec, check(request, prepare(dataset, spec)), workers, progress, tick)
+
+    def report(done: int, total: int) -> None:
+        tick()
+        if progress:
+            progress(done, total)
+
+    return impute(dataset, spec, workers, report)

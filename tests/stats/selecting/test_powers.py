@@ -1,0 +1,96 @@
+"""Fractional polynomials, and the imputations that are made for them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hermes_stats.language.evaluate import evaluate
+from hermes_stats.language.parser import parse_expression
+from hermes_stats.planning.spec import Spec
+from hermes_stats.selecting import drawn_powers
+from hermes_stats.selecting.cycle import select
+from hermes_stats.selecting.incomplete import impute_for
+from hermes_stats.selecting.powers import POWERS, Polynomial, shapes_of
+from hermes_stats.selecting.request import SelectionRequest
+from hermes_stats.tables.frames import from_frame
+from tests.stats.selecting.studies import codes, selected, with_gaps
+
+METHODS = ["stacked", "wald_difference"]
+
+
+def curved(rows=500):
+    """y is a logarithm in x, a valley in u and a line in z, and has nothing to do with n or g."""
+    rng = np.random.default_rng(1)
+    x, u, z, n = np.exp(rng.normal(size=rows)), *rng.uniform(0.3, 4, (3, rows))
+    y = 2 * np.log(x) + 3 / u + u**2 / 2 + z + rng.normal(size=rows) / 2
+    return pd.DataFrame({"y": y, "x": x, "u": u, "z": z, "n": n, "g": rng.choice(["a", "b"], rows)})
+
+
+@given(st.sampled_from(shapes_of(1) + shapes_of(2)), st.sampled_from([0.0, 0.5, 1e-7, 12.0]))
+def test_the_terms_are_the_powers(shape, shift):
+    dataset, x = from_frame(pd.DataFrame({"a b": [0.5, 2, 7]})), np.array([0.5, 2, 7]) + shift
+    polynomial = Polynomial("a b", shift)
+    terms = [parse_expression(each) for each in polynomial.texts(shape)]
+    expected = [np.log(x) if power == 0 else x**power for power in shape]
+    if len(set(shape)) < len(shape):
+        expected[1] = expected[1] * np.log(x)
+    for term, column in zip(terms, expected, strict=True):
+        assert np.diff(evaluate(term, dataset.values, dataset)) == pytest.approx(np.diff(column))
+    assert [each.label for each in terms] == polynomial.labels(shape)
+
+
+@given(st.lists(st.floats(-1e6, 1e6).map(lambda value: round(value, 6)), min_size=6, unique=True))
+def test_the_shift_makes_every_value_positive_and_leaves_positive_ones(values):
+    shift = Polynomial.of("x", np.array(values)).shift
+    assert min(values) + shift > 0 and (shift == 0) == (min(values) > 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_several_variables_each_get_their_true_shape(method):
+    result = selected(curved(), "y ~ x + u + z + n + g", fp=["x", "u", "z", "n"], method=method, alpha=0.01)
+    assert {each.variable: each.powers for each in result.curves} == {"x": [0], "u": [-1, 2], "z": [1]}
+    assert result.model == "y ~ log(x) + I(u^-1) + I(u^2) + z" and result.selected == ["x", "u", "z"]
+
+
+def test_the_wald_statistics_and_the_band_are_those_of_statsmodels():
+    import statsmodels.api as sm
+
+    table = curved().assign(sick=lambda t: (t["y"] > 9) * 1)
+    result = selected(table, "sick ~ x", fp=["x"], method="wald_difference", degree=1)
+    columns = {power: np.log(table["x"]) if power == 0 else table["x"] ** power for power in POWERS}
+    fits = {power: sm.Logit(table["sick"], sm.add_constant(x)).fit(disp=0) for power, x in columns.items()}
+    walds = {power: fit.tvalues["x"] ** 2 for power, fit in fits.items()}
+    best, (curve,) = max(walds, key=walds.get), result.curves
+    assert curve.powers == [best] == [0] and "wald_difference" in codes(result)
+    assert [step.statistic for step in result.steps] == pytest.approx([walds[0], walds[0] - walds[1]], rel=1e-5)
+    distance = np.log(np.array(curve.x) / table["x"].median())
+    assert curve.estimate == pytest.approx(fits[0].params["x"] * distance)
+    assert np.subtract(curve.high, curve.low) == pytest.approx(2 * 1.96 * fits[0].bse["x"] * abs(distance), rel=0.01)
+
+
+def test_a_forced_variable_stays_as_a_line_and_a_shift_is_reported():
+    result = selected(curved().assign(n=lambda t: t["n"] - 2), "y ~ x + n", fp=["n"], force=["n"], alpha=0.001)
+    assert [(each.variable, each.powers) for each in result.curves] == [("n", [1])] and "shifted" in codes(result)
+
+
+def test_other_imputations_get_a_warning():
+    assert "unplanned_shape" in codes(selected(with_gaps(curved(), "x"), "y ~ x", fp=["x"]))
+
+
+def test_each_chain_draws_its_own_powers_whatever_m_and_the_workers(monkeypatch):
+    table, request = with_gaps(curved(200), "x", "z", share=0.4), SelectionRequest(model="y ~ x + z + u", fp=["x", "u"])
+    models, run_chain = set(), drawn_powers.run_chain
+
+    def noting_the_model(prepared, plan, *others):
+        models.add(plan.spec.model)
+        return run_chain(prepared, plan, *others)
+
+    monkeypatch.setattr(drawn_powers, "run_chain", noting_the_model)
+    few, many = (impute_for(from_frame(table), Spec(m=m, iterations=4, seed=1), request, m // 2) for m in (2, 5))
+    assert len(models) > 3 and (many.chains[1].values["x"] > 0).all()
+    assert many.chains[1].values["x"].tolist() == few.chains[1].values["x"].tolist()
+    result = select(many, request)
+    assert result.curves[0].powers == [0]
+    assert "powers_drawn" in codes(result) and not codes(result) & {"unplanned_shape", "unplanned_term"}
