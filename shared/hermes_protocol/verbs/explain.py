@@ -1,0 +1,18 @@
+from pydantic import Field
+
+from hermes_protocol.verb import Verb
+from hermes_stats.records import Record
+from hermes_stats.reporting.glossary import Entries
+
+
+class ExplainRequest(Record):
+    term: str | None = Field(None, description="A figure, an option or a method. Without one, all are given.")
+
+
+VERB = Verb(
+    summary="Say what a figure, an option or a method means, in plain words and in detail.",
+    service="missing-data",
+    request=ExplainRequest,
+    reply=Entries,
+    example={"term": "fmi"},
+)

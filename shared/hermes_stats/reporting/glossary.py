@@ -1,0 +1,70 @@
+"""Help at two levels for every figure and option: a plain sentence, and the statistical detail behind it."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from functools import cache
+from importlib.resources import files
+
+from hermes_stats.errors import InputError
+from hermes_stats.records import Record
+
+
+class Entry(Record):
+    key: str
+    title: str
+    plain: str
+    detail: str
+    topic: str
+    aliases: tuple[str, ...] = ()  # the keys, flags and column titles that it also answers to
+
+
+class Entries(Record):
+    entries: list[Entry]
+
+
+@cache
+def entries() -> tuple[Entry, ...]:
+    """All of them, topic by topic."""
+    topics = tomllib.loads(files(__package__).joinpath("glossary.toml").read_text(encoding="utf-8"))
+    return tuple(Entry(key=key, topic=topic, **text) for topic, own in topics.items() for key, text in own.items())
+
+
+def explain(term: str) -> Entry:
+    """The entry of a key, title or alias, in any letter case and with or without a flag's dashes."""
+    if not isinstance(term, str):
+        raise InputError(f"A term is text, such as 'fmi', not a {type(term).__name__}.")
+    if term in GLOSSARY:
+        return GLOSSARY[term]
+    index, wanted = _index(), _folded(term[:100])
+    near = get_close_matches(wanted, index, cutoff=0.7) or [name for name in index if wanted in name.split("_")]
+    keys = list(dict.fromkeys(index[name].key for name in near))[:3]
+    advice = f"Did you mean {' or '.join(map(repr, keys))}?" if keys else "Leave the term out to list them all."
+    raise InputError(f"The glossary has no term {term[:100]!r}. {advice}")
+
+
+def _folded(term: str) -> str:
+    return re.sub(r"[\W_]+", "_", term.casefold()).strip("_")
+
+
+@cache
+def _index() -> dict[str, Entry]:
+    titles = {_folded(each.title): each for each in entries()}
+    return titles | {_folded(name): each for each in entries() for name in (each.key, *each.aliases)}
+
+
+class _Glossary(Mapping[str, Entry]):
+    """For templates. It is read on first use, lists the keys, and also answers to titles and aliases."""
+
+    def __getitem__(self, term: str) -> Entry:
+        return _index()[_folded(term)]
+
+    def __iter__(self) -> Iterator[str]:
+        return (each.key for each in entries())
+
+    def __len__(self) -> int:
+        return len(entries())
+
+
+GLOSSARY: Mapping[str, Entry] = _Glossary()
