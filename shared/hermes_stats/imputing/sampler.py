@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import count, islice
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ class Sampler(Sweeper):
             is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
             self._joint = JointNormal(self.state, schedule.steps) if is_joint else None
         self._shifts = {
-            step.name: step.shifts(start.random(self.state.rows)) for step in schedule.steps if step.is_shifted
+            step.name: step.shifts(np.random.default_rng(seed.spawn(1)[0]).random(self.state.rows))
+            for step, seed in zip(schedule.steps, seeds[1:], strict=True)
+            if step.is_shifted
         }
         self._unshifted = {name: self.state.values[name].copy() for name in self._shifts}
         self._memory: dict[Group, dict[str, Any]] = defaultdict(dict)
@@ -66,7 +69,7 @@ class Sampler(Sweeper):
                     for step in self.schedule.steps:
                         stop_if_abandoned()
                         moments = _moments(self._visit(step, step.column.missing))
-                        self._moments[step.name].append((*moments, self.state.association(step.name)))
+                        self._moments[step.name].append((*moments, _finite(self.state.association(step.name))))
                 self.iterations += 1
                 if self._joint:
                     self._joint.next_iteration()
@@ -127,5 +130,9 @@ def _moments(values: Floats) -> tuple[float | None, float | None]:
         return None, None
     mean = float(values.sum()) / len(values)
     deviations = values - mean
-    variance = float(deviations @ deviations) / len(values)
-    return mean, variance if np.isfinite(variance) else None
+    return _finite(mean), _finite(float(deviations @ deviations) / len(values))
+
+
+def _finite(figure: float) -> float | None:
+    """JSON has no word for the rest, and R-hat passes over a trace with a None in it."""
+    return figure if isfinite(figure) else None

@@ -8,6 +8,8 @@ from hermes_stats.arrays import Flags
 from hermes_stats.imputing.constraints import constraints_of
 from hermes_stats.imputing.features import Features
 from hermes_stats.imputing.step import Step
+from hermes_stats.language.parser import parse_expression
+from hermes_stats.language.syntax import names
 from hermes_stats.planning.plan import Plan
 from hermes_stats.planning.rules import Rules
 from hermes_stats.tables.dataset import Dataset
@@ -53,6 +55,7 @@ class Schedule:
             step.spec.compatible
             or step.spec.censored
             or scheme == "joint"
+            or (step.spec.where and drawn.intersection(names(parse_expression(step.spec.where))))
             or (scheme != "monotone" and any(drawn.intersection(each.predictors) for each in self.groups[step.name]))
             or any(len(drawn.intersection(each.inputs)) > 1 for each in step.constraints)
             for step in self.steps

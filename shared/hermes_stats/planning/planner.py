@@ -13,6 +13,7 @@ from hermes_stats.notices import Notice
 from hermes_stats.planning.checking import check_spec, checked
 from hermes_stats.planning.drafting import Draft
 from hermes_stats.planning.plan import Plan, most_automatic_m
+from hermes_stats.planning.shifts import with_signs_kept
 from hermes_stats.planning.spec import Spec
 from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import one_blas_thread
@@ -48,14 +49,15 @@ def draft_plan(dataset: Dataset, spec: Spec) -> tuple[Dataset, Plan]:
         "order": draft.order,
         "variables": draft.variables,
     }
+    planned, restrictions = with_signs_kept(spec.model_copy(update=resolved), draft.rules)
     return draft.rules.dataset, Plan(
-        spec=spec.model_copy(update=resolved),
+        spec=planned,
         seed=seed,
         iterations=10 if spec.iterations == "auto" else spec.iterations,
         m=m,
         twins=draft.twins,
         reasons=draft.reasons,
-        notices=draft.notices,
+        notices=[*draft.notices, *restrictions],
     )
 
 

@@ -1,0 +1,69 @@
+from typing import Annotated, Any
+
+import typer
+
+from hermes_console.engine import engine
+from hermes_console.grouping import grouped
+from hermes_console.options import Data, Imputing, Reading, Server, Workers, text
+from hermes_console.output import progress_bar
+from hermes_console.plotting import Plotting
+from hermes_stats.errors import InputError
+
+Texts = list[str] | None
+
+
+def sensitivity(
+    data: Data,
+    imputing: Imputing,
+    variable: Annotated[list[str], text("NAME", "The variable whose missing values to shift. Twice for two.")],
+    *,
+    shifts: Annotated[
+        Texts, text("A,B,...", "In its own units, or log odds for a category: --shifts=-10,-5,0. By default a grid.")
+    ] = None,
+    scales: Annotated[Texts, text("A,B,...", "Factors to multiply by, in place of shifts.")] = None,
+    where: Annotated[Texts, text("CONDITION", "Shift only in these rows, such as one trial arm.")] = None,
+    reference: Annotated[Texts, text("CONDITION", "Impute every row from this group's model, then shift.")] = None,
+    term: Annotated[Texts, text("NAME", "A term to find the tipping point for. By default, all.")] = None,
+    robust: Annotated[bool, typer.Option("--robust", help="Use robust (sandwich) standard errors.")] = False,
+    cluster: Annotated[str | None, text("NAME", "Use errors that are robust to clusters of this variable.")] = None,
+    plotting: Plotting,
+    reading: Reading,
+    workers: Workers = None,
+    server: Server = None,
+) -> None:
+    """Shift the missing values, and find where the conclusion changes.
+
+    With two variables, give --shifts, --scales, --where or --reference once for both, or twice in their order.
+    """
+    plotting.check()
+    departures = {
+        "shifts": _for_each(variable, "shifts", [_numbers("shifts", each) for each in shifts or ()]),
+        "scales": _for_each(variable, "scales", [_numbers("scales", each) for each in scales or ()]),
+        "where": _for_each(variable, "where", where or []),
+        "reference": _for_each(variable, "reference", reference or []),
+    }
+    keywords: dict[str, Any] = {**imputing.keywords, **departures, "terms": term, "robust": robust, "cluster": cluster}
+    with engine(server, imputes=True) as verbs, progress_bar("Shifting") as progress:
+        found = verbs.sensitivity(
+            data, variable=variable, **keywords, read=reading.read, workers=workers, progress=progress
+        )
+    plotting.deliver(found)
+
+
+def _numbers(flag: str, listed: str) -> list[float]:
+    try:
+        return [float(each) for each in listed.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--{flag} is {listed!r}. Write numbers with commas between, as in --{flag}=0.5,1,2."
+        ) from None
+
+
+def _for_each(variables: list[str], flag: str, given: list[Any]) -> Any:
+    if len(given) > len(variables):
+        raise InputError(f"--{flag} is given more often than --variable. Give it once for each variable at most.")
+    return dict(zip(variables, given, strict=False)) if len(given) > 1 else next(iter(given), None)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(grouped(sensitivity))

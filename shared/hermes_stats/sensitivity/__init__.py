@@ -1,0 +1,1 @@
+"""How far the answer depends on the values being missing at random."""
