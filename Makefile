@@ -4,6 +4,8 @@ PYTHON ?= $(shell for each in python3 python3.14 python3.13 python3.12 python3.1
 	$$each -c '$(RECENT)' 2>/dev/null && echo $$each && exit; done; echo python3)
 BIN := .venv/bin
 READY := .venv/ready
+# Packages are installed without bytecode, so each module must be allowed to keep its own on first use.
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: help setup demo test test-slow test-all lint bench validity

@@ -1,5 +1,6 @@
 """Where a command's work is done: in this process, or on a server."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +11,24 @@ if TYPE_CHECKING:
 
 
 @contextmanager
+def _loading() -> Iterator[None]:
+    """Modules are never garbage, yet searching them for it takes a fifth of a small run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def engine(server: str | None, imputes: bool = False) -> Iterator["Client"]:
     """A client, or else `hermes_mi` itself, whose functions have the same names and arguments."""
-    import hermes_mi
+    with _loading():
+        import hermes_mi
+
+        if imputes and server is None:
+            import hermes_stats.imputing.run  # noqa: F401
 
     if server is not None:
         with hermes_mi.Client(server) as client:

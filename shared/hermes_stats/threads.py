@@ -78,6 +78,6 @@ def in_parallel(work: Callable[[Item], Outcome], items: Iterable[Item], workers:
 
 
 def stop_if_abandoned() -> None:
-    """Long work under `in_parallel` calls this now and then, so that Ctrl-C or another's failure need not wait for it."""
+    """Long work under `in_parallel` calls this now and then, so that Ctrl-C or a failure need not wait for it."""
     if hasattr(_WORKER, "abandoned") and _WORKER.abandoned.is_set():
         raise CancelledError

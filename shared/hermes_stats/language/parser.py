@@ -100,14 +100,14 @@ def parse_formula(text: str) -> Formula:
 
 
 @cache
-def _parser() -> Lark:
-    return Lark(GRAMMAR, parser="lalr", start=["formula", "expression"], propagate_positions=True)
+def _parser(start: str) -> Lark:
+    return Lark(GRAMMAR, parser="lalr", start=start, propagate_positions=True)
 
 
 @lru_cache(maxsize=256)
 def _parse(text: str, start: str) -> Any:
     try:
-        tree = _parser().parse(text, start=start)
+        tree = _parser(start).parse(text)
     except UnexpectedToken as error:
         raise _unexpected(text, start, error.token.type, str(error.token), error.token.start_pos or 0) from None
     except UnexpectedCharacters as error:
