@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,7 +26,8 @@ def validate(
 ) -> None:
     """Find by simulation whether the plan works on data like these."""
     plotting.check()
-    keywords = imputing.keywords | {"repeats": repeats, "rows": rows, "amputation": amputation, "fixed": fixed}
+    keywords: dict[str, Any] = {"repeats": repeats, "rows": rows, "amputation": amputation, "fixed": fixed}
+    keywords |= imputing.keywords
     with engine(server, imputes=True) as verbs, progress_bar("Validating") as progress:
         validation = verbs.validate(data, **keywords, read=reading.read, workers=workers, progress=progress)
     plotting.deliver(validation)

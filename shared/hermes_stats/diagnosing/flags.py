@@ -17,7 +17,7 @@ from hermes_stats.diagnosing.inspection import Flag
 Departures = Callable[[float | None], Sequence[Departure]]  # of the number, or of a level's indicator
 
 _LARGE, _SURE = 0.25, 3.0  # standard deviations of the variable, and standard errors
-_FEWEST_CELLS, _MOST_LEVELS = 10, 8
+_FEWEST_CELLS, _FEWEST_CHANGES, _MOST_LEVELS = 10, 7, 8
 _NARROW, _WIDE = 0.45, 2.2
 
 
@@ -107,7 +107,11 @@ def _scatter(values: Values, departures: Sequence[Departure]) -> Iterator[Flag]:
 def _impossible(values: Values) -> Iterator[Flag]:
     observed, imputed, draws = values.observed, values.imputed, values.draws
     low, high = observed.min(), observed.max()
-    could_vary = len(draws) > 1 and low < high and draws.shape[1] >= (_FEWEST_CELLS if values.levels else 3)
+    # A rare level may well be drawn in no imputation at all.
+    unusual = 1 - np.unique(observed, return_counts=True)[1].max() / len(observed)
+    could_vary = unusual * draws[1:].size >= _FEWEST_CHANGES and draws.shape[1] >= (
+        _FEWEST_CELLS if values.levels else 3
+    )
     if could_vary and np.array_equal(draws, np.broadcast_to(draws[0], draws.shape), equal_nan=True):
         message = "Every imputation has the same values, so they show no uncertainty. Check that this is meant."
         yield Flag(code="no_variation", message=message)

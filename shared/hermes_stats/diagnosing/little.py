@@ -1,14 +1,14 @@
 """Little's (1988) test that the data are missing completely at random."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtrc
 
-from hermes_stats.arrays import Floats
 from hermes_stats.diagnosing.description import Little
 from hermes_stats.diagnosing.encoding import Encoding
 from hermes_stats.diagnosing.normal import Incomplete
 from hermes_stats.diagnosing.subsets import at_most
-from hermes_stats.planning.overview import standardised
 from hermes_stats.tables.dataset import Dataset
 
 _MOST_COLUMNS, _ROWS_PER_COLUMN = 200, 3
@@ -24,15 +24,18 @@ def little(dataset: Dataset, names: list[str]) -> Little:
     """
     usable = dataset.select(name for name in names if not len(dataset[name].idle))
     sample = at_most(usable, max(_MOST_CELLS // max(len(usable.columns), 1), _FEWEST_ROWS))
+    sample = sample.with_columns(replace(each, type="numeric", levels=()) for each in sample if each.type == "ordered")
     encoding = Encoding(sample)
     if not any(len(sample[name].missing) for name in encoding.own):
         return Little(reason="no variable that it can use has a gap")
-    matrix, tested = _columns(sample, encoding), list(encoding.own)
+    tested = list(encoding.own)
+    matrix = encoding.matrix(sample.values)[encoding.contrasts(tested)]
     if len(matrix) > min(_MOST_COLUMNS, sample.rows / _ROWS_PER_COLUMN):
         return Little(reason=f"{len(matrix):,} columns are too many for a test on {sample.rows:,} rows")
     _, first, pattern, counts = np.unique(
         np.packbits(np.isnan(matrix.T), axis=1), axis=0, return_index=True, return_inverse=True, return_counts=True
     )
+    matrix /= np.nanstd(matrix, axis=1, keepdims=True)
     if (df := int(np.sum(~np.isnan(matrix[:, first]))) - len(matrix)) < 1:
         return Little(reason="the patterns share no observed variable to compare")
     cost = matrix.size + int((np.isnan(matrix).sum(axis=0) ** 2).sum())
@@ -42,9 +45,3 @@ def little(dataset: Dataset, names: list[str]) -> Little:
     deviations = Incomplete(means).expected(moments)[0]
     statistic = float(counts @ ((deviations @ moments.precision) * deviations).sum(axis=1))
     return Little(statistic=statistic, df=df, p=chdtrc(df, statistic), rows=sample.rows, variables=tested)
-
-
-def _columns(dataset: Dataset, encoding: Encoding) -> Floats:
-    ordered = [name for name in encoding.own if dataset[name].type == "ordered"]
-    others = encoding.contrasts(name for name in encoding.own if name not in ordered)
-    return standardised(np.vstack([encoding.matrix(dataset.values)[others], *(dataset[e].values for e in ordered)]))

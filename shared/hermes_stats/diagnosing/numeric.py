@@ -41,7 +41,7 @@ def numeric_model(name: str, predictors: Sequence[str], encoding: Encoding, matr
     """On the rows that have the variable and all its predictors. None if they cannot support a fit."""
     own, columns = encoding.own[name][0], encoding.contrasts(predictors)
     rows = ~np.isnan(matrix[[own, *columns]]).any(axis=0)
-    outcome, design = matrix[own, rows], np.vstack([np.ones(rows.sum()), matrix[np.ix_(columns, rows)]])
+    outcome, design = matrix[own, rows], np.vstack([np.ones(rows.sum()), matrix[columns][:, rows]])
     if not columns or not (found := _least_squares(design, outcome)):
         return None
     first, fitted = found

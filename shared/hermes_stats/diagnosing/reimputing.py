@@ -54,12 +54,19 @@ class Holdout:
 
     def _laid_out(self) -> Schedule | str:
         if self._schedule is None:
-            masked = with_derived_gaps(without_cells(self._dataset, self.hidden), Rules.bind(self._dataset, self._spec))
             try:
-                self._schedule = Schedule(*draft_plan(masked, self._spec))
+                self._schedule = Schedule(*draft_plan(self._masked(), self._spec))
             except HermesError as error:
                 return str(error)
         return self._schedule
+
+    def _masked(self) -> Dataset:
+        """An answer to a skip question, or a derived value, would give a hidden cell away."""
+        rules, masked = Rules.bind(self._dataset, self._spec), self._dataset
+        for name, rows in self.hidden.items():
+            asked = [each for each in rules.downstream(name) if each in (self._spec.order or ())]
+            masked = without_cells(masked, dict.fromkeys([name, *asked], rows))
+        return with_derived_gaps(masked, rules)
 
     def compare(self, name: str, chains: Sequence[Draws]) -> tuple[Reimputation | None, list[Flag]]:
         column, draws = self._dataset[name], np.array([chain[name] for chain in chains], float)

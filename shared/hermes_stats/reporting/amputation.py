@@ -55,6 +55,6 @@ def _chances(patterns: Sequence[AmputedPattern], figure: "Figure") -> None:
         axes.stairs([100 * _share(e) for e in pattern.groups], edges, fill=True, color=IMPUTED, alpha=0.6, label="made")
         axes.stairs([100 * each.chance for each in pattern.groups], edges, baseline=None, color=INK, label="asked")
         axes.set(title=f"{label(', '.join(pattern.missing), 22)}: {pattern.mechanism}", ylim=(0, 102))
-    grid[0].legend()
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center")
     figure.supxlabel("percentile of the score", fontsize="medium")
     figure.supylabel("% of candidates", fontsize="medium")

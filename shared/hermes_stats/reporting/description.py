@@ -61,7 +61,8 @@ def _patterns(description: Description) -> Iterator[Block]:
         else "That is no evidence against gaps completely at random, and no proof of them."
     )
     p = p_value(little.p) if little.p < 0.001 else f"= {p_value(little.p)}"
-    yield Paragraph(f"Little's test: chi-square {little.statistic:,.1f} on {little.df:,} df, p {p}. {reading}")
+    name = "Little's test" + (f", on {little.rows:,} rows at random" if little.rows < description.rows else "")
+    yield Paragraph(f"{name}: chi-square {little.statistic:,.1f} on {little.df:,} df, p {p}. {reading}")
 
 
 def _names(names: Sequence[str]) -> str:

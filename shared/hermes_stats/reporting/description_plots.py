@@ -86,14 +86,19 @@ def _flux(description: Description, figure: "Figure") -> None:
     axes, variables = figure.subplots(), description.variables
     axes.plot([0, 1], [1, 0], color=PALE)
     points = [(each.influx or 0.0, each.outflux or 0.0) for each in variables]
-    axes.scatter(*zip(*points, strict=True), c=[IMPUTED if each.missing else OBSERVED for each in variables], zorder=3)
+    colours = [IMPUTED if each.missing else OBSERVED for each in variables]
+    axes.scatter([x for x, _ in points], [y for _, y in points], c=colours, zorder=3)
     named: list[tuple[float, float]] = []
-    for each in most_incomplete(description, _MOST_VARIABLES):
+    line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5)}
+    for each in sorted(most_incomplete(description, _MOST_PANELS), key=lambda each: -(each.outflux or 0)):
         x, y = each.influx or 0.0, each.outflux or 0.0
-        if all(abs(x - left) > 0.25 or abs(y - low) > 0.03 for left, low in named):  # or the names would overlap
-            named.append((x, y))
+        # A name stands clear of the points beside it, and of the names above it.
+        left = max(across for across, up in points if abs(up - y) < 0.03 and across < x + 0.25) + 0.04
+        low = min([y, *(up - 0.037 for across, up in named if abs(across - left) < 0.35)])
+        if low > -0.02:
+            named.append((left, low))
             text = f"{label(each.name, 18)} ({percent(each.missing / description.rows)})"
-            axes.annotate(text, (x, y), (6, -3), textcoords="offset points")
+            axes.annotate(text, (x, y), (left, low), va="center", arrowprops=line)
     axes.set(xlabel="influx: how much is known beside its gaps", ylabel="outflux: how many gaps it can help to fill")
     axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
 

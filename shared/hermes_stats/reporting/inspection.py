@@ -7,6 +7,7 @@ from hermes_stats.reporting.blocks import Block, Bullets, Field, Heading, Paragr
 from hermes_stats.reporting.numbers import amount, counted, digits_to_resolve, fixed, number, percent
 
 _MOST_LEVELS = 12
+_HIGH_RHAT = 1.1
 
 
 def inspection_blocks(inspection: Inspection) -> list[Block]:
@@ -16,6 +17,7 @@ def inspection_blocks(inspection: Inspection) -> list[Block]:
     blocks: list[Block] = [
         Heading(f"{counted(len(variables), 'variable')} in {counted(inspection.m, 'imputation')}"),
         _overview(variables),
+        *_high_rhat(variables),
         *_numbers(variables),
         *_categories(variables),
     ]
@@ -37,6 +39,11 @@ def _overview(variables: Sequence[InspectedVariable]) -> Block:
         field("in 90% range", checks, lambda each: percent(each.coverage) if each else "", again),
         Field("looks", [each.status for each in variables], words=True),
     )
+
+
+def _high_rhat(variables: Sequence[InspectedVariable]) -> Iterator[Block]:
+    if any((each.rhat or 0) > _HIGH_RHAT and each.status != "suspect" for each in variables):
+        yield Paragraph("Short traces give a high R-hat by chance. One that is higher than chance allows is flagged.")
 
 
 def _moments(found: Distribution | None) -> str:

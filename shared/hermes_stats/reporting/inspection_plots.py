@@ -12,6 +12,7 @@ from hermes_stats.reporting.numbers import fixed, percent
 from hermes_stats.reporting.plots import GREY, IMPUTED, INK, OBSERVED, PALETTE, Plot, grid_size, label, panels
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -46,7 +47,7 @@ def _pages(name: str, title: str, variables: Sequence[InspectedVariable], *kinds
 
 
 def _page(cells: Sequence[tuple[InspectedVariable, Sequence[Panel]]], columns: int, figure: "Figure") -> None:
-    legend = {}
+    legend: dict[str, Artist] = {}
     for axes, (variable, kind) in zip(panels(figure, len(cells), columns), cells, strict=True):
         axes.set_title(label(variable.name))
         for draw in kind:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = {"pass": BLUE, "inconclusive": ORANGE, "fail": RED}
+_MARKERS = {"pass": "o", "inconclusive": "s", "fail": "X"}
 _MOST_ROWS, _MOST_PLOTS = 20, 40
 
 
@@ -28,7 +29,7 @@ def validation_blocks(validation: Validation) -> list[Block]:
         _methods(validation),
         *_properness(validation.properness),
         Heading("Verdict"),
-        Paragraph(validation.verdict),
+        *map(Paragraph, validation.verdict.split("\n\n")),
     ]
 
 
@@ -97,7 +98,7 @@ def _properness(found: Sequence[Properness]) -> Iterator[Block]:
 
 def validation_plots(validation: Validation) -> Iterator[Plot]:
     if validation.methods:
-        yield Plot("methods", "Bias and coverage of each method, a dot a term", partial(_overview, validation), (8, 4))
+        yield Plot("methods", "Bias and coverage of each method, a mark a term", partial(_overview, validation), (8, 4))
     for term in list(dict.fromkeys(each.term for each in validation.methods))[:_MOST_PLOTS]:
         found = [each for each in validation.methods if each.term == term]
         title = f"{term}, with 95% simulation intervals"
@@ -113,8 +114,9 @@ def _overview(validation: Validation, figure: "Figure") -> None:
     for outcome, colour in _COLOURS.items():
         if found := [each for each in validation.methods if each.outcome == outcome]:
             down = [methods.index(each.method) for each in found]
-            bias.plot(np.array([e.added_bias for e in found], float), down, "o", c=colour, alpha=0.6, label=outcome)
-            coverage.plot([100 * each.coverage for each in found], down, "o", color=colour, alpha=0.6)
+            marker, biases = _MARKERS[outcome], np.array([each.added_bias for each in found], float)
+            bias.plot(biases, down, marker, color=colour, alpha=0.7, label=outcome)
+            coverage.plot([100 * each.coverage for each in found], down, marker, color=colour, alpha=0.7)
     bias.set_yticks(range(len(methods)), [METHOD_NAMES.get(each, each) for each in methods])
     bias.set(xlabel="added bias, in standard deviations", ylim=(len(methods) - 0.5, -0.5))
     coverage.set_xlabel("coverage, %")
@@ -126,9 +128,9 @@ def _term(found: Sequence[Performance], figure: "Figure") -> None:
     bias.axvline(0, color=GREY, linewidth=0.8)
     coverage.axvline(95, color=GREY, linewidth=0.8)
     for place, each in enumerate(found):
-        colour = _COLOURS[each.outcome]
-        bias.errorbar(each.bias, place, xerr=1.96 * each.bias_se, fmt="o", color=colour, markersize=4)
-        coverage.errorbar(100 * each.coverage, place, xerr=196 * each.coverage_se, fmt="o", color=colour, markersize=4)
+        colour, marker = _COLOURS[each.outcome], _MARKERS[each.outcome]
+        bias.errorbar(each.bias, place, xerr=1.96 * each.bias_se, fmt=marker, color=colour)
+        coverage.errorbar(100 * each.coverage, place, xerr=196 * each.coverage_se, fmt=marker, color=colour)
         width.barh(place, each.width, 0.6, color=colour)
     bias.set_yticks(range(len(found)), [METHOD_NAMES.get(each.method, each.method) for each in found])
     bias.set(xlabel=f"bias (the truth is {number(found[0].truth)})", ylim=(len(found) - 0.5, -0.5))

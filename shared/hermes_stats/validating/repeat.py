@@ -1,13 +1,13 @@
 """One repeat: draw a study from the stand-in, remove values, and analyse what is left in every way."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from hermes_stats.arrays import Floats
 from hermes_stats.diagnosing.subsets import missing_flags
-from hermes_stats.errors import HermesError
+from hermes_stats.errors import HermesError, InputError
 from hermes_stats.imputing.run import impute
 from hermes_stats.notices import Notice
 from hermes_stats.planning.plan import Plan
@@ -67,6 +67,11 @@ class Experiment:
             described = self._described([population.values], np.ones((1, population.rows)))[0, 0]
         coefficients = self._model.terms if self._model else []
         self.terms = [*coefficients, *(each.term for each in self._targets)]
+        if not self.terms:
+            raise InputError(
+                f"There is nothing to check: no common statistic describes {self.incomplete[0]!r}, which is constant "
+                "or has only rare levels. Give a model, or an amputation of other variables."
+            )
         self.kinds = ["coefficient"] * len(coefficients) + [each.kind for each in self._targets]
         self.truth = np.concatenate([self._model.truth if self._model else [], described])
         self.judged = len(coefficients) if self._model else len(self.terms)  # so many terms, from the first
@@ -128,7 +133,7 @@ class Experiment:
             yield from zip(versions, self._described(*_apart(versions)), strict=True)
             yield "em", np.array([(*simple.em_estimate(each), full.rows - 1) for each in self._targets]).T
 
-    def _described(self, versions: list[Values], weights: Floats) -> Floats:
+    def _described(self, versions: Sequence[Values], weights: Floats) -> Floats:
         """By version, then estimate, variance and degrees of freedom, then target."""
         found, stacked = np.empty((len(versions), 3, len(self._targets))), partial(_stack, versions)
         found[:, 2] = (np.count_nonzero(weights, axis=1) - 1)[:, None]
@@ -141,7 +146,7 @@ class _Stopped(Exception):
     pass
 
 
-def _stack(versions: list[Values], name: str) -> Floats:
+def _stack(versions: Sequence[Values], name: str) -> Floats:
     return np.array([each[name] for each in versions])
 
 

@@ -99,7 +99,7 @@ def _outcome(added: Floats, added_bias: float, covered: Flags, expected: float, 
     if surely_biased or (short and bdtr(covered.sum(), len(covered), expected) < alpha):
         return "fail"
     # Among many terms, chance alone puts some a little short.
-    doubtful = short and bdtr(covered.sum(), len(covered), expected) < 20 * alpha
+    doubtful = short and bdtr(covered.sum(), len(covered), 0.95) < 20 * alpha
     return "inconclusive" if biased or doubtful else "pass"
 
 

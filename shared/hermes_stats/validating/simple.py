@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hermes_stats.arrays import Flags, Floats
+from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.diagnosing.encoding import Encoding, levels_of, zero_filled
 from hermes_stats.diagnosing.normal import Incomplete, Moments
 from hermes_stats.diagnosing.response import fit_response
@@ -102,13 +102,13 @@ class Simple:
                 lowest = np.nanmin(column.values)
                 values = np.where(values > 0, values, lowest) if lowest >= 0 else values  # the model may take its log
             else:
-                shares = means[np.ix_(column.missing, places)] + [term.centre for term in terms]
+                shares = means[column.missing][:, places] + [term.centre for term in terms]
                 values = np.array(list(levels_of(column)))[_level(shares, rng)]
             filled[name] = column.filled(values).values
         return filled
 
 
-def _level(shares: Floats, rng: np.random.Generator | None) -> Floats:
+def _level(shares: Floats, rng: np.random.Generator | None) -> Integers:
     """From the predicted shares of all levels but the first: the likeliest level, or a draw."""
     shares = np.column_stack([1 - shares.sum(axis=1), shares]).clip(1e-12)
     return np.argmax(shares if rng is None else np.log(shares) + rng.gumbel(size=shares.shape), axis=1)

@@ -49,7 +49,7 @@ def targets_of(dataset: Dataset, incomplete: Sequence[str]) -> list[Target]:
     if not chosen:
         return []
     strength = np.nan_to_num(np.abs(associations(encoding, encoding.matrix(sample.values), chosen)[0])).round(9)
-    targets, paired = [], set[frozenset[str]]()
+    targets, paired = list[Target](), set[frozenset[str]]()
     for name, row in zip(chosen, strength, strict=True):
         targets += _univariate(sample[name])
         others = [names[j] for j in np.argsort(-row, kind="stable") if names[j] != name and row[j] < 0.999]
@@ -116,14 +116,18 @@ def _mean_within(code: float, weights: Floats, values: Floats, groups: Floats) -
 
 
 def _quantile(share: float, weights: Floats, values: Floats) -> Estimates:
-    """The variance is Woodruff's: the interval of the share below it, mapped through the distribution."""
+    """Parzen's mid-quantile, which moves smoothly on rounded values too.
+
+    The variance is Woodruff's: the interval of the share below it, mapped through the distribution.
+    """
     found = np.full((3, len(values)), np.nan)
     for version, (weight, held, size) in enumerate(zip(weights, values, _effective_size(weights), strict=True)):
         if size > 1:
-            order = np.flatnonzero(weight)[np.argsort(held[weight > 0])]
-            below = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+            distinct, place = np.unique(held[weight > 0], return_inverse=True)
+            mass = np.bincount(place, weight[weight > 0]) / weight.sum()
+            below = np.cumsum(mass) - mass / 2
             margin = 1.96 * np.sqrt(share * (1 - share) / size)
-            found[:, version] = np.interp([share, share - margin, share + margin], below, held[order])
+            found[:, version] = np.interp([share, share - margin, share + margin], below, distinct)
     return found[0], ((found[2] - found[1]) / (2 * 1.96)) ** 2
 
 

@@ -3,6 +3,7 @@
 import secrets
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.planning.rules import Rules
 from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.tables.dataset import Dataset
-from hermes_stats.threads import in_parallel, one_blas_thread, stop_if_abandoned
+from hermes_stats.threads import one_blas_thread, stop_if_abandoned
 from hermes_stats.validating.ampute import checked_patterns
 from hermes_stats.validating.design import Design, Pattern
+from hermes_stats.validating.processes import all_repeats
 from hermes_stats.validating.repeat import Experiment, Repeat, Setup, gap_shares, repeat_rng
 from hermes_stats.validating.results import METHOD_NAMES, Gaps, Validation, ValidationOptions
 from hermes_stats.validating.scoring import Scores
@@ -26,7 +28,6 @@ from hermes_stats.validating.verdict import judge, verdict
 
 _M = 10
 _FEWEST_ROWS = 10
-_CELLS_WORTH_A_THREAD = 50_000  # on fewer, a repeat is mostly Python, and threads would only take turns
 
 
 def validate(
@@ -37,13 +38,12 @@ def validate(
     progress: Callable[[int, int], None] | None = None,
 ) -> Validation:
     experiment = Experiment(dataset, set_up(dataset, spec, options, stop_if_abandoned), stop_if_abandoned)
-    if experiment.stand_in.rows * len(dataset.columns) < _CELLS_WORTH_A_THREAD:
-        workers = 1
     repeats = []
-    for repeat in in_parallel(experiment.repeat, range(1, options.repeats + 1), workers):
-        repeats.append(repeat)
-        if progress:
-            progress(len(repeats), options.repeats)
+    with closing(all_repeats(experiment, dataset, workers)) as coming:
+        for repeat in coming:
+            repeats.append(repeat)
+            if progress:
+                progress(len(repeats), options.repeats)
     return conclude(experiment, repeats)
 
 
@@ -148,8 +148,15 @@ def conclude(experiment: Experiment, repeats: Sequence[Repeat]) -> Validation:
             Gaps(variable=name, real=real[j], simulated=simulated[j], depends_on=causes.get(name or "", []))
             for j, name in enumerate([*experiment.incomplete, None])
         ],
-        notices=distinct([*setup.notices, *_omissions(methods, repeats)]),
+        notices=distinct([*setup.notices, *_untested(experiment), *_omissions(methods, repeats)]),
     )
+
+
+def _untested(experiment: Experiment) -> Iterator[Notice]:
+    rules = experiment.stand_in.rules
+    if rules.model and not set(rules.analysis_variables).intersection(experiment.incomplete):
+        message = "No variable of the model loses values, so its coefficients do not test the imputations."
+        yield Notice(code="model_complete", message=message)
 
 
 def _omissions(methods: Sequence[str], repeats: Sequence[Repeat]) -> Iterator[Notice]:

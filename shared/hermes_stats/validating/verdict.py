@@ -13,7 +13,7 @@ from hermes_stats.validating.scoring import MOST_BIAS
 
 _FEWEST_REPEATS = 50
 _ANSWERED = 0.8  # the share of repeats that must give an answer
-_POOR_COVERAGE = 0.88
+_POOR_COVERAGE, _TOO_WIDE = 0.88, 1.5
 _LEADS = {"pass": "The plan passes", "fail": "The plan fails", "inconclusive": "The check is inconclusive"}
 
 
@@ -21,6 +21,9 @@ def judge(method: str, found: Sequence[Performance], experiment: Experiment) -> 
     """`found` has the method's record on each term that it gave answers for."""
     repeats = experiment.setup.options.repeats
     for outcome, doubt in (("fail", ""), ("inconclusive", ", but that may be chance; run more repeats")):
+        if doubt and found and repeats < _FEWEST_REPEATS:
+            reason = f"{repeats} repeats can show only gross faults, and none showed. Run {_FEWEST_REPEATS} or more"
+            return Judgement(method=method, outcome="inconclusive", reason=reason)
         if faulty := [each for each in found if each.outcome == outcome]:
             worst = max(faulty, key=lambda each: abs(each.added_bias or 0) + 10 * max(0.95 - each.coverage, 0))
             others = f" ({len(faulty)} of {len(found)} terms are affected)" if len(faulty) > 1 else ""
@@ -37,9 +40,6 @@ def judge(method: str, found: Sequence[Performance], experiment: Experiment) -> 
     low, high = min(each.coverage for each in found), max(each.coverage for each in found)
     span = " to ".join(dict.fromkeys([f"{low:.0%}", f"{high:.0%}"]))
     reason = f"no bias of note was found, and 95% intervals held the truth in {span} of the repeats"
-    if repeats < _FEWEST_REPEATS:
-        reason += f", but it takes {_FEWEST_REPEATS} repeats or more to show all but gross faults"
-        return Judgement(method=method, outcome="inconclusive", reason=reason)
     return Judgement(method=method, outcome="pass", reason=reason)
 
 
@@ -51,11 +51,28 @@ def _fault(found: Performance) -> str:
 
 
 def verdict(judgements: Sequence[Judgement], found: Sequence[Performance], experiment: Experiment) -> str:
+    """In paragraphs: the plan, the simple methods, and what the check cannot show."""
     plan = next(each for each in judgements if each.method == "plan")
     sentences = [f"{_LEADS[plan.outcome]}: {plan.reason}."]
     if plan.outcome == "fail":
         sentences.append(_advice(experiment))
-    return " ".join([*sentences, *_comparisons(judgements, found), *_limits(experiment)])
+    elif plan.outcome == "pass" and not experiment.setup.options.fixed:
+        sentences += _waste(found)
+    paragraphs = (" ".join(each) for each in (sentences, _comparisons(judgements, found), _limits(experiment)))
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _waste(found: Sequence[Performance]) -> Iterator[str]:
+    """Intervals that are too wide are valid, so they fail no plan."""
+    excess = {(e.method, e.term): e.width / (2 * 1.96 * e.rmse) for e in found if e.rmse}
+    if wide := [
+        each.term
+        for each in found
+        if each.method == "plan"
+        and each.coverage >= 0.99
+        and excess.get(("plan", each.term), 0) > _TOO_WIDE * max(excess.get(("full_data", each.term), 1), 1)
+    ]:
+        yield f"But the intervals for {listed(wide)} are far wider than they need be, which costs power."
 
 
 def _advice(experiment: Experiment) -> str:
@@ -74,8 +91,8 @@ def _comparisons(judgements: Sequence[Judgement], found: Sequence[Performance]) 
     poor = [e.term for e in found if e.method == "full_data" and e.coverage + 2 * e.coverage_se < _POOR_COVERAGE]
     if poor:
         yield (
-            f"Even with nothing missing, the intervals for {listed(poor)} cover too seldom. That is the analysis's "
-            "own fault, and the plan is held only to that level."
+            f"Even with nothing missing, the intervals for {listed(poor)} cover too seldom. That is no fault of "
+            "the imputations, and the plan is held only to that level."
         )
 
 
