@@ -17,6 +17,7 @@ from hermes_mi._result import Result
 from hermes_mi._run import impute, read_imputation, run
 from hermes_mi._select import select
 from hermes_mi._selection import Selection, Study
+from hermes_mi._sensitivity import Sensitivity, sensitivity
 from hermes_mi._validate import Validation, validate
 from hermes_stats import __version__
 from hermes_stats.errors import HermesError, InputError, LimitError, SpecError
@@ -33,6 +34,7 @@ __all__ = [
     "Plan",
     "Result",
     "Selection",
+    "Sensitivity",
     "SpecError",
     "Study",
     "Validation",
@@ -46,5 +48,6 @@ __all__ = [
     "read_imputation",
     "run",
     "select",
+    "sensitivity",
     "validate",
 ]

@@ -10,6 +10,7 @@ from hermes_mi._pool import Poolable, gather
 from hermes_mi._result import Result
 from hermes_mi._run import run_request
 from hermes_mi._select import SelectingClient
+from hermes_mi._sensitivity import SensitivityVerb
 from hermes_mi._stored import StoredImputation, analyse_on
 from hermes_mi._uploading import dataset_on, upload_dataset, upload_imputation
 from hermes_stats.planning import plan as planning
@@ -17,7 +18,7 @@ from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 from hermes_stats.pooling.results import PooledResult
 
 
-class Client(DiagnosingVerbs, SelectingClient):
+class Client(DiagnosingVerbs, SelectingClient, SensitivityVerb):
     """A Hermes MI server. By default the token is that in HERMES_TOKEN.
 
     The verbs take what the functions of their names take, and give the same numbers. Data may also be the id that
