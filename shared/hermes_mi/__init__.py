@@ -9,6 +9,7 @@ result.table
 from hermes_mi._ampute import Amputation, ampute
 from hermes_mi._client import Client
 from hermes_mi._describe import Description, describe
+from hermes_mi._explain import explain
 from hermes_mi._imputation import Imputation
 from hermes_mi._inspect import Inspection, inspect
 from hermes_mi._plan import Plan, plan
@@ -41,6 +42,7 @@ __all__ = [
     "__version__",
     "ampute",
     "describe",
+    "explain",
     "impute",
     "inspect",
     "plan",

@@ -71,7 +71,8 @@ class Application:
         conditions = [each for each in teaching.spec.conditions if self._has_all(each)]
         settled = {"model": None, "family": None, "conditions": conditions, "order": order, "variables": variables}
         spec = teaching.spec.model_copy(update=settled)
-        return teaching.model_copy(update={"spec": spec, "twins": {}, "notices": list(self._notices())})
+        changed = {"spec": spec, "twins": {}, "notices": list(self._notices()), "applied": True}
+        return teaching.model_copy(update=changed)
 
     def _has_all(self, expression: str) -> bool:
         return all(name in self.dataset for name in names(parse_expression(expression)))

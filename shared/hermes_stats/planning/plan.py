@@ -19,6 +19,7 @@ class Plan(Record):
     twins: dict[str, list[str]] = Field(default_factory=dict)  # near copies that are drawn straight after a variable
     reasons: dict[str, str] = Field(default_factory=dict)  # by spec key, such as "variables.chol.method"
     notices: list[Notice] = Field(default_factory=list)
+    applied: bool = False  # the models were learnt from other rows, so the spec alone does not give these values
     version: str = __version__
 
 
