@@ -5,6 +5,7 @@ from html import escape
 from itertools import groupby
 
 from hermes_stats.reporting.blocks import Block, Bullets, Field, Heading, Paragraph, Table, Verbatim
+from hermes_stats.reporting.plots import Plot, plots_as_html
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
@@ -25,10 +26,10 @@ def as_html(blocks: Iterable[Block]) -> str:
     return f'<div class="hermes-mi tex2jax_ignore mathjax_ignore">{"".join(map(_block, blocks))}</div>'
 
 
-def as_page(blocks: Iterable[Block], title: str) -> str:
+def as_page(blocks: Iterable[Block], title: str, plots: Iterable[Plot] = ()) -> str:
     """One file that loads nothing."""
     head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>'
-    body = f"<h1>{escape(title)}</h1>{as_html(blocks)}"
+    body = f"<h1>{escape(title)}</h1>{as_html(blocks)}{plots_as_html(plots)}"
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>\n'
 
 
