@@ -1,7 +1,6 @@
 """Everything that is wrong with a spec for a dataset, found before any work starts and reported at once."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -17,19 +16,11 @@ from hermes_stats.planning.predictors import fixed_in_reference
 from hermes_stats.planning.prepare import bound_condition, prepare_what_can_be
 from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, can_be_compatible, implied_method
 from hermes_stats.planning.rules import Rules, bound
-from hermes_stats.planning.spec import Spec, SpecSource, VariableSpec, load_valid_part
+from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.planning.terms import variables_in_terms
 from hermes_stats.tables.dataset import Column, Dataset
 
 _MOST_LEVELS_OF_A_NUMBER = 50
-
-
-def checked_spec(dataset: Dataset, source: SpecSource = None, **options: Any) -> Spec:
-    """Like `load_spec`, but faults of form are reported together with those that only the data can show."""
-    spec, problems = load_valid_part(source, **options)
-    if problems:
-        checked(dataset, spec, problems)
-    return spec
 
 
 def check_spec(dataset: Dataset, spec: Spec) -> None:

@@ -182,6 +182,7 @@ def _code_notice(name: str, code: float, values: Floats) -> Notice:
     rows, text = np.flatnonzero(values == code), code_text(float(code))
     message = (
         f"{name!r} holds {text} in {len(rows):,} of its rows (the first is row {rows[0] + 1}), which is used as a real "
-        f"value. If it is a code for missing, write missing = [{text}] for this variable in the spec."
+        f"value. If it is a code for missing, write missing = [{text}] for this variable in the spec; "
+        f'if for "does not apply", idle = [{text}].'
     )
     return Notice(code="suspicious_code", variable=name, message=message)
