@@ -3,11 +3,10 @@
 python -m benchmarks.leiden [--without-r]
 
 Ours is all of it: planning, imputing the `survey` workload five times, and 121 logistic models, each chosen among 20
-columns, with its unadjusted and complete-case answers. mice runs one iteration, which is tripled.
+columns, with its unadjusted and complete-case answers. mice's set-up is not counted.
 """
 
 import argparse
-import subprocess
 import tempfile
 import time
 from itertools import islice
@@ -17,19 +16,12 @@ import numpy as np
 import pandas as pd
 
 import hermes_mi as hm
+from benchmarks.measuring import ONE_THREAD, hardware, measure, verdict
+from benchmarks.speed import MICE, has_mice
 from benchmarks.workloads import GRADES, REGIONS, make_workload
 
 MODELS, CANDIDATES = 121, 20
-ONE_ITERATION = """
-suppressMessages(library(mice))
-data <- read.csv(commandArgs(TRUE)[1], stringsAsFactors = TRUE, na.strings = "")
-graded <- startsWith(names(data), "o")
-data[graded] <- lapply(data[graded], as.ordered)
-chain <- function(n) mice(data, m = 1, maxit = n, seed = 1, printFlag = FALSE, nnet.MaxNWts = 10000)
-cpu <- function(n) sum(system.time(chain(n))[1:2])
-set_up <- cpu(0)
-cat(cpu(1) - set_up)
-"""
+ITERATIONS = 3  # of mice
 
 
 def models_of(table: pd.DataFrame) -> list[str]:
@@ -49,10 +41,8 @@ def models_of(table: pd.DataFrame) -> list[str]:
 def mice_seconds(table: pd.DataFrame) -> float:
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(path := Path(folder) / "survey.csv", index=False)
-        command = ["env", "OPENBLAS_NUM_THREADS=1", "Rscript", "-", str(path)]
-        return 3 * float(
-            subprocess.run(command, input=ONE_ITERATION, capture_output=True, text=True, check=True).stdout
-        )
+        for_ten = float(measure(*MICE, "chain", path, ITERATIONS, **ONE_THREAD).printed.split()[-1])
+    return for_ten * ITERATIONS / 10
 
 
 def main() -> None:
@@ -60,6 +50,7 @@ def main() -> None:
     parser.add_argument("--without-r", action="store_true")
     without_r, table = parser.parse_args().without_r, make_workload("survey")
     spec = {"variables": {name: {"type": "ordered"} for name in table if name[0] == "o"}}
+    print(hardware())
     started = time.process_time()
     imputation = hm.impute(table, m=5, seed=1, spec=spec, workers=1)
     imputed = time.process_time()
@@ -68,8 +59,14 @@ def main() -> None:
     kept = [len(each.selected) for each in study.models]
     print(f"{len(kept)} models, which keep {np.mean(kept):.1f} of {CANDIDATES} columns on average")
     print(f"imputing {imputed - started:.1f} s, selecting {ended - imputed:.1f} s, in all {ended - started:.1f} s")
-    if not without_r:
-        print(f"mice, one iteration tripled: {mice_seconds(table):.1f} s")
+    if not without_r and has_mice():
+        theirs = mice_seconds(table)
+        verdict(
+            f"share of mice's time for {ITERATIONS} iterations",
+            (ended - started) / theirs,
+            most=1,
+            of=f"{theirs:.1f} s",
+        )
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 python -m benchmarks.selection [--repeats 300] [STUDY ...]
 
 Covariates are missing at random given the outcome, 30% of each, and every study is imputed and selected as by
-`hm.select`. The curves follow the design of Morris (2013), 6.6 and 6.8: x^-0.5 is normal, and alpha is 0.1.
+`hm.select`. "complete" is the same study before its values went missing. The curves are modelled on the design of
+Morris (2013), 6.6 and 6.8: x^-0.5 is normal, and alpha is 0.1. The number in a study's name is the degree.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from hermes_stats.imputing.imputation import Chain, Imputation
 from hermes_stats.planning.spec import Spec
 from hermes_stats.selecting.cycle import select
 from hermes_stats.selecting.incomplete import impute_for
@@ -33,11 +35,13 @@ def _with_gaps(table: pd.DataFrame, names: list[str], outcome: np.ndarray, rng: 
 
 
 def _selections(
-    table: pd.DataFrame, seed: int, m: int, methods: tuple[str, ...], **options: object
+    whole: pd.DataFrame, table: pd.DataFrame, seed: int, methods: tuple[str, ...], **options: object
 ) -> Iterator[tuple[str, SelectionResult]]:
-    requests = {method: SelectionRequest.model_validate({"method": method, **options}) for method in methods}
-    imputation = impute_for(from_frame(table), Spec(m=m, iterations=5, seed=seed), requests[methods[0]], workers=1)
-    return ((method, select(imputation, request, workers=1)) for method, request in requests.items())
+    requests = [SelectionRequest.model_validate({"method": method, **options}) for method in methods]
+    yield "complete", select(Imputation(from_frame(whole), [Chain({})] * 2), requests[0], workers=1)
+    imputation = impute_for(from_frame(table), Spec(m=10, iterations=5, seed=seed), requests[0], workers=1)
+    for method, request in zip(methods, requests, strict=True):
+        yield method, select(imputation, request, workers=1)
 
 
 def noise(family: str, seed: int) -> Findings:
@@ -51,9 +55,9 @@ def noise(family: str, seed: int) -> Findings:
         table["time"], table["y"] = np.minimum(times, ends), (times < ends) * 1
     else:
         table["y"] = 0.6 * x + rng.normal(size=rows) if family == "linear" else (rng.random(rows) < expit(x)) * 1
-    table = _with_gaps(table, ["x", "n1", "n2", "group"], table["y"].to_numpy(), rng)
+    gaps = _with_gaps(table, ["x", "n1", "n2", "group"], table["y"].to_numpy(), rng)
     model = f"{'Surv(time, y)' if family == 'cox' else 'y'} ~ x + {' + '.join(NOISE)}"
-    for method, result in _selections(table, seed, 10, ("brand", "count", "wald"), model=model):
+    for method, result in _selections(table, gaps, seed, ("brand", "count", "wald"), model=model):
         yield from ((f"{method} keeps noise", name in result.selected) for name in NOISE)
         yield f"{method} keeps x", "x" in result.selected
 
@@ -63,9 +67,10 @@ def curve(effect: Callable[[np.ndarray], np.ndarray], incomplete: list[str], deg
     first, second = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], rows).T
     x, z = np.maximum(0.6 + 0.15 * first, 0.15) ** -2, 3 + second
     y = effect(x) + 0.3 * z + rng.normal(size=rows)
-    table = _with_gaps(pd.DataFrame({"y": y, "x": x, "z": z}), incomplete, y, rng)
+    table = pd.DataFrame({"y": y, "x": x, "z": z})
+    gaps = _with_gaps(table, incomplete, y, rng)
     options = {"model": "y ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
-    for method, result in _selections(table, seed, 10, ("stacked", "wald_difference"), **options):
+    for method, result in _selections(table, gaps, seed, ("stacked", "wald_difference"), **options):
         powers = result.curves[0].powers if result.curves else []
         yield f"{method} keeps x", bool(powers)
         yield f"{method} finds a curve", powers not in ([], [1])

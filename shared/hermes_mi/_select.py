@@ -2,25 +2,28 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hermes_mi._imputation import Imputation
-from hermes_mi._inputs import Data, Progress, Read, load_dataset, validated, worker_count
+from hermes_mi._inputs import Data, Progress, Read, load_dataset, stated_spec, validated, worker_count
 from hermes_mi._run import read_imputation
 from hermes_mi._selection import Selection, Study
 from hermes_mi._stored import StoredImputation
-from hermes_mi._uploading import dataset_on
+from hermes_mi._uploading import dataset_on, discarded, is_id, upload_imputation
 from hermes_stats.errors import InputError, suggestion
-from hermes_stats.imputing import imputation as imputing
-from hermes_stats.planning.spec import Count, Family, Spec, SpecSource, load_spec
+from hermes_stats.imputing import imputation as held
+from hermes_stats.planning.plan import Plan
+from hermes_stats.planning.spec import Count, Family, Spec, SpecSource
 from hermes_stats.selecting.request import Procedure, SelectionRequest, StudyRequest
 from hermes_stats.selecting.results import SelectionResult, StudyResult
+from hermes_stats.tables.dataset import Dataset
 
 if TYPE_CHECKING:
     from hermes_mi._connection import Connection
 
 Models = str | Iterable[str] | None
 Request = SelectionRequest | StudyRequest
+Reply = TypeVar("Reply", SelectionResult, StudyResult)
 
 _IMPUTING = ("m", "iterations", "seed", "spec")
 
@@ -44,20 +47,23 @@ def select(
     `data` is incomplete, and is then imputed as by `run`; or it is an imputation, or a file that holds one.
     `options` are `method`, `alpha`, `force`, `start`, `fp`, `degree` and `where`.
     """
-    from hermes_stats.selecting.incomplete import holds_imputations, impute_for
+    from hermes_stats.selecting.incomplete import impute_for
 
-    stated, workers = load_spec(spec, m=m, iterations=iterations, seed=seed), worker_count(workers)
+    imputing, workers = {"m": m, "iterations": iterations, "seed": seed}, worker_count(workers)
     if not isinstance(data, Imputation):
         dataset = load_dataset(data, read)
-        if not (holds_imputations(dataset) and isinstance(data, str | PathLike)):
+        if not (isinstance(data, str | PathLike) and _is_imputed(dataset, read)):
+            stated = stated_spec(data, read, spec, **imputing)
             request = _request(model, family, options, stated)
             return _select(impute_for(dataset, stated, request, workers, progress), request, workers, progress)
         data = read_imputation(data, read=read)
-    if stated.model_fields_set:
-        raise InputError(f"These data are imputed already, so they take no {', '.join(_IMPUTING)}. Leave those out.")
-    request = _request(model, family, options, data._plan.spec if data._plan else stated)
+    _refuse_imputing({**imputing, "spec": spec})
+    request = _request(model, family, options, data._plan.spec if data._plan else Spec())
     if isinstance(data, StoredImputation):
-        return _select_on(data._connection, {"imputation": data.id}, request, progress)
+        result = _select_on(data._connection, {"imputation": data.id}, request, progress)
+        if plan := data._plan:  # that of an uploaded file is known here, but not to the server
+            result._record = _with_seed(result._record, plan)
+        return result
     return _select(data._imputation, request, workers, progress)
 
 
@@ -66,7 +72,7 @@ class SelectingClient:
 
     def select(
         self,
-        data: "Data | StoredImputation",
+        data: "Data | Imputation",
         model: Models = None,
         *,
         family: Family | None = None,
@@ -76,14 +82,34 @@ class SelectingClient:
         **options: Any,
     ) -> Any:
         """As `hm.select`. Data that are uploaded for this are deleted afterwards."""
-        if isinstance(data, StoredImputation):
+        if isinstance(data, Imputation):  # it is selected on where it is kept
             return select(data, model, family=family, progress=progress, **options)
         imputing = {key: options.pop(key, None) for key in _IMPUTING}
-        stated = load_spec(imputing.pop("spec"), **imputing)
+        if isinstance(data, str | PathLike) and not is_id(data) and _is_imputed(load_dataset(data, read), read):
+            _refuse_imputing(imputing)
+            stored = StoredImputation(self._connection, upload_imputation(self._connection, data, read))
+            with discarded(self._connection, stored.dataset):
+                return select(stored, model, family=family, progress=progress, **options)
+        stated = stated_spec(data, read, imputing.pop("spec"), **imputing)
         request = _request(model, family, options, stated)
         with dataset_on(self._connection, data, read) as dataset:
             source = {"dataset": dataset, "spec": stated.model_dump(exclude_unset=True)}
             return _select_on(self._connection, source, request, progress)
+
+
+def _is_imputed(dataset: Dataset, read: Read) -> bool:
+    from hermes_stats.selecting.incomplete import holds_imputations
+
+    return bool(read and read.get("imputation_column")) or holds_imputations(dataset)
+
+
+def _refuse_imputing(given: Mapping[str, Any]) -> None:
+    if stated := [key for key, value in given.items() if value is not None]:
+        raise InputError(f"These data are imputed already, so they take no {' or '.join(stated)}. Leave that out.")
+
+
+def _with_seed(reply: Reply, plan: Plan) -> Reply:
+    return reply.model_copy(update={"seed": plan.seed, "iterations": plan.iterations})
 
 
 def _request(model: Models, family: Family | None, options: Mapping[str, Any], spec: Spec) -> Request:
@@ -102,7 +128,7 @@ def _request(model: Models, family: Family | None, options: Mapping[str, Any], s
     return validated(SelectionRequest, given | {"model": model, "family": family})
 
 
-def _select(imputation: imputing.Imputation, request: Request, workers: int | None, progress: Progress) -> Any:
+def _select(imputation: held.Imputation, request: Request, workers: int | None, progress: Progress) -> Any:
     from hermes_stats.selecting import cycle, study
 
     if isinstance(request, StudyRequest):

@@ -1,3 +1,4 @@
+import sys
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,13 +68,13 @@ def select(
         )
     reporting.check(data, modelling.spec, modelling.models)
     Plotting(plots).check()
-    keywords, imputed = modelling.keywords | selecting.keywords, imputed or bool(reading.imputation_column)
+    keywords = modelling.keywords | selecting.keywords
     source = opened_imputation(data, reading.read, server) if imputed else nullcontext(data)
     with engine(server, imputes=not imputed) as verbs, source as given, progress_bar("Selecting") as progress:
         result = verbs.select(given, **keywords, read=reading.read, workers=workers, progress=progress)
     try:
-        if plots:
-            result.save_plots(plots)
+        if plots and not result.save_plots(plots):
+            print("No curve was kept, so there is no plot.", file=sys.stderr)
     finally:
         reporting.deliver(result)
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from hermes_packages.work.select import IMPUTING, imputed
 from hermes_protocol.tasks import Parts
 from hermes_protocol.verbs.select_many import SelectManyRequest
 from hermes_protocol.work import Job
 from hermes_stats.selecting.checking import check_study
-from hermes_stats.selecting.incomplete import impute_for
 from hermes_stats.selecting.request import SelectionRequest
 from hermes_stats.selecting.results import SelectionResult, StudyResult
 from hermes_stats.selecting.study import Outcome, attempt, gather, select_many
@@ -16,7 +16,11 @@ def split(job: Job[SelectManyRequest]) -> Parts | StudyResult:
     request = job.request
     if request.imputation is not None:
         return Parts(items=[each.model_dump() for each in check_study(request, job.imputation().dataset)])
-    return select_many(impute_for(job.dataset(), request.spec, request, 1, tick=job.tick), request, 1, job.tick)
+
+    def progress(done: int, total: int) -> None:
+        job.tick(IMPUTING + (1 - IMPUTING) * done / total)
+
+    return select_many(imputed(job), request, job.threads, job.tick, progress)
 
 
 def run_part(job: Job[SelectManyRequest], request: dict[str, Any]) -> Outcome:

@@ -6,6 +6,7 @@ from itertools import groupby
 from hermes_stats.reporting.blocks import Block, Bullets, Field, Heading, Paragraph, Table, field, table
 from hermes_stats.reporting.numbers import degrees, number, p_value
 from hermes_stats.reporting.pooled import pooled_blocks
+from hermes_stats.selecting.request import is_majority
 from hermes_stats.selecting.results import SelectionResult, Step
 
 METHODS = {
@@ -17,7 +18,7 @@ METHODS = {
     "stacked": "Fractional polynomials, by the likelihood ratio in the stacked datasets",
     "wald_difference": "Fractional polynomials, by differences of Wald statistics",
 }
-_TESTS = {"likelihood_ratio": "LR", "wald": "Wald", "wald_difference": "Wald diff."}
+_TESTS = {"likelihood_ratio": "LR", "wald": "Wald", "wald_difference": "Wald"}
 _F_TESTS = ("F", "D1", "D2", "D3")
 
 
@@ -27,13 +28,15 @@ def selection_blocks(result: SelectionResult) -> list[Block]:
     stepwise = stages.get("stepwise", [])
     began = "from the full model" if result.start == "full" else "from no term"
     if result.counts:
-        blocks += [_paths(f"Stepwise in each completed dataset, {began}", stepwise), _votes(result)][not stepwise :]
+        test = "F" if result.family == "linear" else "likelihood-ratio"
+        title = f"Stepwise in each completed dataset, {began}, by {test} tests"
+        blocks += [_paths(title, stepwise), _votes(result)] if stepwise else [_votes(result)]
     elif stepwise:
         blocks.append(_steps(f"Stepwise, {began}", stepwise))
     if "backward" in stages:
         blocks.append(_steps("Backward elimination", stages["backward"]))
-    if "closed_test" in stages:
-        blocks.append(_steps("Closed tests", stages["closed_test"]))
+    for cycle, steps in groupby(stages.get("closed_test", []), lambda step: step.cycle):
+        blocks.append(_steps(f"Closed tests, cycle {cycle}", list(steps)))
     return [*blocks, _conclusion(result), *pooled_blocks(result)]
 
 
@@ -68,7 +71,7 @@ def _range(steps: Sequence[Step]) -> str:
 
 def _votes(result: SelectionResult) -> Table:
     def fate(term: str) -> str:
-        return "forced" if term in result.forced else "goes on" if 2 * result.counts[term] >= result.m else "out"
+        return "forced" if term in result.forced else "goes on" if is_majority(result.counts[term], result.m) else "out"
 
     terms = sorted(result.counts, key=lambda term: -result.counts[term])
     chosen = field("chosen in", terms, lambda term: f"{result.counts[term]} of {result.m}")
@@ -76,24 +79,24 @@ def _votes(result: SelectionResult) -> Table:
 
 
 def _steps(title: str, steps: Sequence[Step]) -> Table:
-    def statistic(step: Step, f: bool) -> str:
-        return number(step.statistic) if step.df1 and (step.test in _F_TESTS) == f else ""
-
     def df(step: Step) -> str:
         return degrees(step.df1) + (f", {degrees(step.df2)}" if step.test in _F_TESTS else "")
 
+    def verdict(step: Step, following: Step | None) -> str:
+        """Only the last test of a curve settles it."""
+        return "" if step.powers and following and following.term == step.term else step.action
+
+    kinds = "/".join(sorted({"F" if step.test in _F_TESTS else "chi2" for step in steps if step.df1}))
     return table(
         title,
         field("term", steps, lambda step: step.term),
-        field("cycle", steps, lambda step: str(step.cycle or "")),
         Field("powers", [shape_in_words(step.powers) for step in steps], words=True),
         Field("against", [shape_in_words(step.against) for step in steps], words=True),
         Field("test", [_TESTS.get(step.test, step.test) for step in steps], words=True),
-        field("chi2", steps, lambda step: statistic(step, f=False)),
-        field("F", steps, lambda step: statistic(step, f=True)),
+        field(kinds, steps, lambda step: number(step.statistic) if step.df1 else ""),
         field("df", steps, df),
         field("p", steps, lambda step: p_value(step.p)),
-        Field("", [step.action for step in steps], words=True),
+        Field("", list(map(verdict, steps, [*steps[1:], None])), words=True),
     )
 
 

@@ -10,6 +10,7 @@ from hermes_stats.reporting.numbers import amount, counted, p_value
 from hermes_stats.reporting.selection import procedure_of
 from hermes_stats.selecting.goodness import C_STATISTIC, HOSMER_LEMESHOW
 from hermes_stats.selecting.results import Effect, SelectionResult, StudyResult, StudyRow
+from hermes_stats.tables.sheets import write_sheet
 
 _EFFECTS = ("adjusted", "unadjusted", "complete_case_adjusted", "complete_case_unadjusted")
 
@@ -21,7 +22,7 @@ def study_blocks(study: StudyResult) -> list[Block]:
     return [
         Heading(f"{counted(len(study.models), 'model')} on one set of imputations ({run})"),
         Paragraph(procedure_of(next(iter(results.values())))),
-        _effects(" and ".join(kinds).capitalize(), study.table),
+        _effects("; ".join(kinds).capitalize(), study.table),
         _fits(results),
     ]
 
@@ -37,6 +38,11 @@ def study_lines(study: StudyResult) -> list[dict[str, Any]]:
         }
         for row in study.table
     ]
+
+
+def study_sheet(study: StudyResult, format: str) -> bytes:
+    lines = study_lines(study)
+    return write_sheet(list(lines[0]), (list(line.values()) for line in lines), format)
 
 
 def _effects(title: str, rows: Sequence[StudyRow]) -> Table:

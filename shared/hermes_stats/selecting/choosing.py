@@ -8,7 +8,7 @@ from hermes_stats.selecting.candidates import Candidates, Present
 from hermes_stats.selecting.comparing import likelihood_ratio_tests, wald_tests, weakest
 from hermes_stats.selecting.designs import Designs
 from hermes_stats.selecting.powers import Shape
-from hermes_stats.selecting.request import VOTING, Procedure, Start
+from hermes_stats.selecting.request import VOTING, Procedure, Start, is_majority
 from hermes_stats.selecting.results import Step, TermTest
 from hermes_stats.selecting.stepwise import stepwise, suitable_start
 
@@ -38,11 +38,11 @@ def choose_terms(designs: Designs, candidates: Candidates, procedure: Procedure)
 
 
 def _vote(designs: Designs, candidates: Candidates, procedure: Procedure) -> Choice:
-    """The terms that stepwise selection chooses in at least half of the datasets."""
+    """The terms that stepwise selection chooses in most of the datasets."""
     start = procedure.start or suitable_start(designs.first.problem)
     runs = designs.each(lambda design: stepwise(design, candidates, procedure.alpha, start))
     counts = {label: sum(label in chosen for chosen, _ in runs) for label in candidates.terms}
-    choice = Choice(frozenset(label for label, count in counts.items() if 2 * count >= designs.m), start=start)
+    choice = Choice(frozenset(label for label, count in counts.items() if is_majority(count, designs.m)), start=start)
     if designs.m == 1:
         choice.steps = runs[0][1]
     else:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from hermes_stats.imputing.imputation import Chain, Imputation
-from hermes_stats.imputing.run import required_m
+from hermes_stats.imputing.run import required_m, workers_for
 from hermes_stats.imputing.sampler import run_chain
 from hermes_stats.imputing.schedule import Schedule
 from hermes_stats.notices import Notice
@@ -58,6 +58,7 @@ def impute_with_drawn_powers(
     candidates = candidates_of(request, typed)
     model = _formula(candidates, dict.fromkeys(request.fp, _PLANNED_FOR), typed)
     prepared, plan = draft_plan(dataset, spec.model_copy(update={"model": model, "family": request.family}))
+    workers = workers_for(prepared, workers)
     plan = with_iterations(Schedule(prepared, plan), workers, tick)[0]
     is_imputed = any(len(prepared[name].missing) for name in candidates.model.variables)
     if is_imputed:

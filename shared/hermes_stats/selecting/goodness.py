@@ -22,11 +22,15 @@ def goodness_of_fit(problem: Problem, predictor: Floats) -> list[Statistic]:
     events = problem.response[-1] == 1
     if problem.family == "cox":
         return [_c_statistic(merged_times(problem.response[0]), events, ranks)]
-    return [_hosmer_lemeshow(events, expit(predictor), ranks), _c_statistic(1.0 - events, events, ranks)]
+    calibration = _hosmer_lemeshow(events, expit(predictor), ranks, len(problem.terms))
+    return [calibration, _c_statistic(1.0 - events, events, ranks)]
 
 
-def _hosmer_lemeshow(events: Flags, risks: Floats, ranks: Integers) -> Statistic:
-    """In tenths of risk. Rows of equal risk stay together, so there may be fewer groups; under three, no test."""
+def _hosmer_lemeshow(events: Flags, risks: Floats, ranks: Integers, coefficients: int) -> Statistic:
+    """In tenths of risk. Rows of equal risk stay together, so there may be fewer groups; under three, no test.
+
+    Nor is there one if each distinct risk has a coefficient to itself, since that model cannot miss.
+    """
     cuts = np.quantile(ranks, np.arange(1, _GROUPS) / _GROUPS)
     groups = np.unique(np.searchsorted(cuts, ranks), return_inverse=True)[1]
     sizes, seen, expected = (np.bincount(groups, weights) for weights in (None, events, risks))
@@ -36,7 +40,7 @@ def _hosmer_lemeshow(events: Flags, risks: Floats, ranks: Integers) -> Statistic
         table=CALIBRATION,
         name=HOSMER_LEMESHOW,
         kind="multivariate_test",
-        value=value if df > 0 else None,
+        value=value if df > 0 and ranks.max() >= coefficients else None,
         df=max(df, 1),
     )
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from hermes_stats.errors import InputError
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.run import impute
@@ -13,13 +15,20 @@ from hermes_stats.selecting.designs import Tick
 from hermes_stats.selecting.drawn_powers import impute_with_drawn_powers
 from hermes_stats.selecting.request import SelectionRequest, StudyRequest
 from hermes_stats.tables.dataset import Dataset
-
-_NUMBERING = (".imp", "_mi_m", "imputation_", "_imputation_")
+from hermes_stats.tables.stacking import find_keys
 
 
 def holds_imputations(dataset: Dataset) -> bool:
     """Taken as one table, each patient would count m times."""
-    return any(name.lower() in _NUMBERING for name in dataset.names)
+    try:
+        key = find_keys(dataset.columns, None)[0]
+    except InputError:
+        return False
+    if not key.name.isalpha():
+        return True
+    # A plain word may name a variable, and `m` usually does. The others must also cut the rows into equal blocks.
+    numbers, sizes = np.unique(key.values, return_counts=True)
+    return key.name.lower() != "m" and len(sizes) > 1 and numbers[-1] >= 2 and not np.ptp(sizes)
 
 
 def spec_for(dataset: Dataset, spec: Spec, request: SelectionRequest | StudyRequest) -> Spec:

@@ -14,6 +14,11 @@ VOTING: tuple[Method, ...] = ("brand", "count")
 SHAPING: tuple[Method, ...] = ("stacked", "wald_difference")
 
 
+def is_majority(count: int, m: int) -> bool:
+    """Whether a term that so many of m datasets chose survives the vote."""
+    return 2 * count > m
+
+
 class Procedure(Record):
     """How to select, in one model or in each of many."""
 

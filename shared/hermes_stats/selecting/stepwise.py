@@ -18,8 +18,9 @@ from hermes_stats.selecting.request import Start
 from hermes_stats.selecting.results import Step, TermTest
 
 # Wald and score tests need no new fit, so they rank the terms. Only those in contention get the exact test.
-_CONTENDERS = 3
+_CONTENDERS = 3  # to be added
 _MARGIN = 5  # a rough p-value this many times beyond alpha is out of contention
+_SLACK = 2  # and so is one whose odds are this many times below those of the weakest term so far
 _CASES_A_COEFFICIENT = 5
 
 
@@ -51,9 +52,14 @@ class _Search:
     def to_drop(self, present: Present) -> TermTest | None:
         fitted = self._fit(present)
         rough = {term: self._wald_p(fitted, term) for term in self._candidates.removable(present)}
-        terms = _contenders({term: None if p is None else -p for term, p in rough.items()}, -self._alpha / _MARGIN)
-        tests = [self._test(term, present) for term in terms]
-        return worst if tests and (worst := weakest(tests)).p >= self._alpha else None
+        tests = {term: self._test(term, present) for term, p in rough.items() if p is None}
+        for p, term in sorted(((p, term) for term, p in rough.items() if p is not None), reverse=True):
+            highest = max((each.p for each in tests.values()), default=0.0)
+            if p * _MARGIN < self._alpha or _SLACK * p * (1 - highest) < highest * (1 - p):
+                break
+            tests[term] = self._test(term, present)
+        ordered = [tests[term] for term in rough if term in tests]
+        return worst if ordered and (worst := weakest(ordered)).p >= self._alpha else None
 
     def to_add(self, present: Present) -> TermTest | None:
         if not (addable := self._candidates.addable(present)):

@@ -1,6 +1,7 @@
 """The rules of a selection, and data that make one hard."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -49,7 +50,28 @@ def test_the_vote_counts_each_datasets_own_choice():
     assert result.counts == {term: sum(term in each for each in alone) for term in "abcdgh"}
     assert set(result.counts.values()) - {0, 4}
     tested = {step.term for step in result.steps if step.stage == "backward"}
-    assert tested == {term for term, count in result.counts.items() if count >= 2}
+    assert tested == {term for term, count in result.counts.items() if count > 2}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ranking_by_walds_test_misses_no_step_where_levels_are_rare(seed):
+    rng, rows = np.random.default_rng(seed), 200
+    table = pd.DataFrame(
+        {f"x{j}": rng.lognormal(size=rows) for j in range(4)}
+        | {f"b{j}": (rng.random(rows) < 0.08) * 1 for j in range(3)}
+        | {f"g{j}": rng.choice(["a", "b", "c"], rows, p=[0.7, 0.24, 0.06]) for j in range(3)}
+    )
+    table["y"] = (rng.logistic(size=rows) < 0.4 * table["x0"] + table["b0"] - 1) * 1
+    ranked, exhaustive = (
+        [(step.term, step.p) for step in selected(table, "y ~ .", **options).steps if step.action == "drop"]
+        for options in ({"start": "full"}, {"method": "likelihood_ratio"})
+    )
+    assert len(exhaustive) > 4 and ranked[: len(exhaustive)] == exhaustive
+
+
+def test_a_model_that_cannot_miss_has_no_test_of_calibration():
+    found = {each.name: each for each in selected(GAPS, "sick ~ g", method="none").statistics}
+    assert found["Hosmer-Lemeshow"].p is None and found["c-statistic"].estimate > 0.5
 
 
 def test_with_more_candidates_than_rows_stepwise_goes_forward():
@@ -62,7 +84,7 @@ def test_with_more_candidates_than_rows_stepwise_goes_forward():
 @pytest.mark.parametrize("method", METHODS)
 def test_a_separated_level_does_not_hide_its_category(method):
     table = study().assign(sick=lambda t: t["sick"].mask(t["h"] == "u", 0))
-    result = selected(with_gaps(table, "a"), "sick ~ a + c + h", method=method, alpha=0.001)
+    result = selected(with_gaps(table, "c"), "sick ~ a + c + h", method=method, alpha=0.001)
     assert result.selected == ["a", "h"] and "separation" in codes(result)
     assert result.steps[-1].test == "D2"
 
