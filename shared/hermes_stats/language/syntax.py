@@ -112,6 +112,12 @@ class Formula:
     terms: Terms | Dot | Expression
 
 
+def quoted_name(name: str) -> str:
+    """As a formula has to spell it."""
+    is_keyword = name.lower() in ("and", "or", "not", "in", "true", "false")
+    return name if name.isidentifier() and name.isascii() and not is_keyword else f"`{name}`"
+
+
 def children(expression: Expression) -> tuple[Expression, ...]:
     match expression:
         case Unary(_, operand):

@@ -8,6 +8,7 @@ import numpy as np
 from hermes_stats.arrays import Floats
 from hermes_stats.imputing.features import observed_values
 from hermes_stats.imputing.support import Support
+from hermes_stats.language.syntax import quoted_name
 from hermes_stats.planning.overview import pairwise_correlation, sampled_rows, standardised
 from hermes_stats.tables.dataset import Dataset
 
@@ -125,7 +126,7 @@ class _Search:
         if (np.abs(rest - (np.log(constant) if self._in_logs else constant)) <= 0.6 * slack).mean() < 0.97:
             return None
         write = _product if self._in_logs else _sum
-        text = write(constant, dict(zip(map(_quoted, names[1:]), slopes.tolist(), strict=True)))
+        text = write(constant, dict(zip(map(quoted_name, names[1:]), slopes.tolist(), strict=True)))
         decimals = supports[0].decimals
         return Relation(names[0], tuple(names[1:]), text if decimals is None else f"round({text}, {decimals})")
 
@@ -135,13 +136,6 @@ def _round_number(value: float, leeway: float) -> float:
     leeway = max(leeway, 1e-11 * abs(value))
     shorter = (float(f"{value:.{digits}e}") for digits in range(15))
     return 0.0 if abs(value) <= leeway else next(each for each in shorter if abs(each - value) <= leeway)
-
-
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() and name.isascii() and name.lower() not in _WORDS else f"`{name}`"
-
-
-_WORDS = ("and", "or", "not", "in", "true", "false")
 
 
 def _sum(constant: float, slopes: dict[str, float]) -> str:

@@ -1,16 +1,13 @@
 """The terms to choose among, and the rules on which may come and go."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from hermes_stats.errors import InputError
 from hermes_stats.language.model import Model
-from hermes_stats.language.syntax import Expression, Name, Place, names
+from hermes_stats.language.syntax import Expression, Name, Place, names, quoted_name
 
 Present = frozenset[str]  # the labels of a model's terms
-
-_PLAIN = re.compile(r"(?!(and|or|not|in|true|false)$)[a-z_]\w*", re.IGNORECASE | re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -83,5 +80,5 @@ def source(expression: Expression) -> str:
     """The expression as it was typed."""
     if isinstance(expression, Name) or expression.place is None:
         (name,) = names(expression)
-        return name if _PLAIN.fullmatch(name) else f"`{name}`"
+        return quoted_name(name)
     return expression.place.text[expression.place.start : expression.place.end]
