@@ -179,7 +179,7 @@ class Chooser:
     def _is_censored(self) -> bool:
         """For a good share of the missing cells, the conditions rule out nearly every observed value."""
         tests = [each for each in self._rules.conditions if self._name in names(each.expression)]
-        if not tests or self._is_lumpy:
+        if not tests or self._is_lumpy or not len(self._column.missing):
             return False
         rows = self._column.missing[:: len(self._column.missing) // 500 + 1]
         view = View(self._rules.dataset.values, rows, as_columns=True)
