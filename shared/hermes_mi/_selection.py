@@ -50,6 +50,13 @@ class Selection(Result, PlottedReport[PooledResult]):
         """Of each fractional polynomial that was kept. 0 is the logarithm, and [1] a line."""
         return {each.variable: list(each.powers) for each in self._record.curves}
 
+    def write(self, path: FilePath, format: str | None = None) -> None:
+        """Save the final model's figures as csv or xlsx, or the whole report, with its curves, as one html page."""
+        if check_result_file(path, format) == "html":
+            replace_file(Path(path), [_page(self, "Selected model")])
+        else:
+            super().write(path, format)
+
     def _blocks(self) -> list[Block]:
         return selection_blocks(self._record)
 
@@ -80,14 +87,10 @@ class Study(PlottedReport[StudyResult]):
 
     def write(self, path: FilePath, format: str | None = None) -> None:
         """Save the table as csv or xlsx, or the report as one html page. By default the name tells the format."""
-        from hermes_stats.reporting.study import study_lines
-        from hermes_stats.tables.sheets import write_sheet
+        from hermes_stats.reporting.study import study_sheet
 
-        format, lines = check_result_file(path, format), study_lines(self._record)
-        if format == "html":
-            content = as_page([*self._blocks(), *notice_blocks(self.notices)], "Selected models").encode()
-        else:
-            content = write_sheet(list(lines[0]), (list(line.values()) for line in lines), format)
+        format = check_result_file(path, format)
+        content = _page(self, "Selected models") if format == "html" else study_sheet(self._record, format)
         replace_file(Path(path), [content])
 
     def _blocks(self) -> list[Block]:
@@ -98,3 +101,7 @@ class Study(PlottedReport[StudyResult]):
     def _plots(self) -> Iterable[Plot]:
         for number, each in enumerate(self._record.models, 1):
             yield from shape_plots(each, f"model-{number}-") if each else ()
+
+
+def _page(result: Selection | Study, title: str) -> bytes:
+    return as_page([*result._blocks(), *notice_blocks(result.notices)], title, result._plots()).encode()

@@ -17,12 +17,14 @@ from hermes_stats.errors import InputError
 _DATA = "An incomplete dataset, or saved imputations; with --server, also the id of either."
 _METHODS = "brand (the default), count, wald, likelihood_ratio or none; with --fp, stacked or wald_difference."
 
+Formulas = Annotated[
+    list[str] | None, text("FORMULA", 'The candidates, such as "died ~ age + sbp * smoker". Repeatable.')
+]
+
 
 @dataclass
 class Modelling(Imputing):
-    model: Annotated[  # type: ignore[assignment]
-        list[str] | None, text("FORMULA", 'The candidates, such as "died ~ age + sbp * smoker". Repeatable.')
-    ] = None
+    model: Formulas = None  # type: ignore[assignment]
     models: Annotated[Path | None, text("FILE", "A text file with a formula on each line.")] = None
 
     @property

@@ -14,10 +14,12 @@ from hermes_stats.selecting.results import Curve, SelectionResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_NAMED: dict[tuple[float, ...], str] = {(1,): "a line", (0,): "a logarithm"}
+
 
 def shape_plots(result: SelectionResult, lead: str = "") -> Iterator[Plot]:
     for curve in result.curves:
-        shape = "a line" if curve.powers == [1] else f"powers {shape_in_words(curve.powers)}"
+        shape = _NAMED.get(tuple(curve.powers), f"powers {shape_in_words(curve.powers)}")
         title = f"{label(result.outcome)} and {label(curve.variable)}: {shape}"
         yield Plot(f"{lead}curve-{curve.variable}", title, partial(_draw, result, curve), (6.0, 4.0))
 

@@ -63,7 +63,7 @@ def _effects(title: str, rows: Sequence[StudyRow]) -> Table:
         title,
         Field("", labels),
         *estimate_fields("adjusted", estimates("adjusted")),
-        field("p", lines, optional(lambda row: p_value(row.adjusted and row.adjusted.p))),
+        field("p", lines, optional(lambda row: p_value(row.adjusted.p if row.adjusted else None))),
         estimate_fields("unadjusted", estimates("unadjusted"))[0],
         estimate_fields("adj.", estimates("complete_case_adjusted"), COMPLETE)[0],
         estimate_fields("unadj.", estimates("complete_case_unadjusted"), COMPLETE)[0],
@@ -80,7 +80,9 @@ def _fits(results: dict[int, SelectionResult]) -> Table:
         "Fit",
         Field("", [f"{number}. {each.outcome}" for number, each in results.items()]),
         field("rows", results.values(), lambda each: amount(each.rows)),
-        field("complete", results.values(), lambda each: amount(each.complete_case and each.complete_case.rows)),
+        field(
+            "complete", results.values(), lambda each: amount(each.complete_case.rows if each.complete_case else None)
+        ),
         *estimate_fields("c", estimates_of(found(C_STATISTIC))),
         p_field(found(HOSMER_LEMESHOW), HOSMER_LEMESHOW),
     )
