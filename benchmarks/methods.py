@@ -1,11 +1,12 @@
 """Bias and coverage of each method, and Morris's comparisons, in studies with a known truth.
 
-python -m benchmarks.methods [coverage|matching|ratio|clusters ...] [--repeats 400] [--only TEXT]
+python -m benchmarks.methods [coverage|clusters|shares|matching|ratio|shifts ...] [--repeats 400] [--only TEXT]
 """
 
 import argparse
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,11 @@ def three_levels(rng: np.random.Generator, *, ordered: bool) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": gaps(rng, named, x)})
 
 
-def clusters(rng: np.random.Generator, *, is_binary: bool = False) -> pd.DataFrame:
+def clusters(rng: np.random.Generator, *, is_binary: bool = False, whole: bool = False) -> pd.DataFrame:
     """30 clusters of 10. A third of y's variance given x lies between them."""
     site, x = np.arange(ROWS) // 10, rng.normal(size=ROWS)
     y = x / 2 + rng.normal(0, 0.5**0.5, ROWS // 10)[site] + rng.normal(size=ROWS)
-    return pd.DataFrame({"site": site, "x": x, "y": gaps(rng, (y > 0) * 1.0 if is_binary else y, x)})
+    return pd.DataFrame({"site": site, "x": x, "y": y if whole else gaps(rng, (y > 0) * 1.0 if is_binary else y, x)})
 
 
 def two_gaps(rng: np.random.Generator, *, monotone: bool) -> pd.DataFrame:
@@ -168,7 +169,92 @@ def ratio() -> Iterator[Case]:
     yield Case("The automatic plan", study, automatic, slope)
 
 
-TABLES = {"coverage": coverage, "clusters": in_clusters, "matching": matching, "ratio": ratio}
+def one_arm(rng: np.random.Generator) -> pd.DataFrame:
+    """The 30% who leave the treated arm score 1 less than those who stay, which cuts its effect from 0.5 to 0.2."""
+    arm, x, left = np.arange(ROWS) % 2, rng.normal(size=ROWS), rng.random(ROWS) < 0.3
+    y = arm / 2 + x / 2 + rng.normal(size=ROWS) - arm * left
+    return pd.DataFrame({"arm": arm, "x": x, "y": np.where(left, np.nan, y)})
+
+
+def higher_where_missing(rng: np.random.Generator, rows: int = ROWS) -> tuple[pd.DataFrame, Any]:
+    """The whole table, and where x is missing: there it is 1.5 above that of rows that are otherwise alike."""
+    z, noise, error = rng.normal(size=(3, rows))
+    x = 0.4 * z + noise
+    y = x / 2 + z / 2 + x * z / 2 + error
+    gone = rng.random(rows) < expit(-0.9 - 0.5 * y)
+    return pd.DataFrame({"x": x + 1.5 * gone, "z": z, "y": y}), gone
+
+
+def interacting(rng: np.random.Generator, *, share_of_z: float) -> pd.DataFrame:
+    table, gone = higher_where_missing(rng)
+    return table.assign(x=table.x.mask(gone), z=table.z.mask(rng.random(ROWS) < share_of_z))
+
+
+def concealed(rng: np.random.Generator) -> pd.DataFrame:
+    """Smokers have e^2 times the odds of not saying."""
+    z = rng.normal(size=ROWS)
+    smoker = (rng.random(ROWS) < expit(z / 2)) * 1.0
+    sick = (rng.random(ROWS) < expit(-1 + smoker + z / 2)) * 1.0
+    return pd.DataFrame(
+        {"z": z, "sick": sick, "smoker": np.where(rng.random(ROWS) < expit(2 * smoker - 2), np.nan, smoker)}
+    )
+
+
+def shifts() -> Iterator[Case]:
+    """Data that are missing not at random, with no shift and with the true one."""
+    whole = higher_where_missing(np.random.default_rng(0), 2_000_000)[0]
+    terms = np.column_stack([np.ones(len(whole)), whole.x, whole.z, whole.x * whole.z])
+    slope = [Estimand("y ~ x * z", "x", np.linalg.lstsq(terms, whole.y, rcond=None)[0][1])]
+    studies: list[tuple[str, Study, list[Estimand], str, float, dict[str, str]]] = [
+        ("An outcome, in one arm", one_arm, [Estimand("y ~ arm + x", "arm", 0.2)], "y", -1, {"where": "arm == 1"}),
+        ("A number in an interaction", partial(interacting, share_of_z=0), slope, "x", 1.5, {}),
+        ("The same, with its partner incomplete", partial(interacting, share_of_z=0.2), slope, "x", 1.5, {}),
+        ("A binary covariate", concealed, [Estimand("sick ~ smoker + z", "Intercept", -1)], "smoker", 2, {}),
+    ]
+    for label, study, estimands, name, true, rows in studies:
+        for shift in (0, true):
+            spec = {"model": estimands[0].model, "iterations": 10, "variables": {name: {"shift": shift, **rows}}}
+            yield Case(f"{label}, `shift = {shift}`", study, spec, estimands)
+
+
+def share_between(table: pd.DataFrame) -> float:
+    """Of y's variance, by the analysis of variance."""
+    groups = table.groupby("site").y
+    within, between = groups.var().mean(), groups.mean().var()
+    return float((between - within / 10) / (between + 0.9 * within))
+
+
+@dataclass(frozen=True)
+class ShareCase:
+    label: str
+    variable: dict[str, Any] | None  # None: before any value is removed
+
+    def repeat(self, number: int) -> float:
+        if self.variable is None:
+            return share_between(clusters(np.random.default_rng([9, number]), whole=True))
+        table = clusters(np.random.default_rng([9, number]))
+        imputation = hm.impute(table, spec={"variables": {"y": self.variable}}, m=2, seed=number, workers=1)
+        return (share_between(imputation.complete(1)) + share_between(imputation.complete(2))) / 2
+
+    def row(self, repeats: int) -> str:
+        found = np.array([self.repeat(number) for number in range(repeats)])
+        return f"| {self.label} | {found.mean():.3f} ± {found.std(ddof=1) / np.sqrt(repeats):.3f} |"
+
+
+def shares() -> Iterator[ShareCase]:
+    yield ShareCase("The full data", None)
+    yield ShareCase("`twolevel`", {"cluster": "site"})
+    yield ShareCase("`normal`, blind to the clusters", {"predictors": ["x"]})
+
+
+TABLES: dict[str, Callable[[], Iterator[Case | ShareCase]]] = {
+    "coverage": coverage,
+    "clusters": in_clusters,
+    "shares": shares,
+    "matching": matching,
+    "ratio": ratio,
+    "shifts": shifts,
+}
 
 
 def main() -> None:
@@ -178,7 +264,8 @@ def main() -> None:
     parser.add_argument("--only", default="", help="only the rows whose label holds this text")
     options = parser.parse_args()
     for name in options.tables or TABLES:
-        print(f"\n{name}: bias and coverage (%) of each estimand, with their simulation errors")
+        figures = "the share of variance between clusters" if name == "shares" else "each estimand's bias and coverage"
+        print(f"\n{name}: {figures}, with simulation errors")
         for case in TABLES[name]():
             if options.only in case.label:
                 print(case.row(options.repeats), flush=True)

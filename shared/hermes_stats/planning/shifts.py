@@ -1,5 +1,7 @@
 """A shift may take a value past zero, unless the analysis could not use it there."""
 
+import numpy as np
+
 from hermes_stats.imputing.features import observed_values
 from hermes_stats.language.syntax import Binary, Call, Expression, Name, Number, children, names
 from hermes_stats.notices import Notice
@@ -9,27 +11,27 @@ from hermes_stats.planning.spec import Spec
 
 
 def with_signs_kept(spec: Spec, rules: Rules) -> tuple[Spec, list[Notice]]:
-    """With a condition for each variable that is shifted down, and that the model needs to be positive."""
+    """With a condition for each variable that is moved down, and that the model needs to be positive."""
     conditions, notices = list(spec.conditions), []
     for name, variable in spec.variables.items():
-        if (variable.shift or 0) >= 0 or rules.dataset[name].type != "numeric" or not _needs_sign(name, rules):
+        shift = variable.shift or 0
+        if not ((shift < 0 or (variable.scale or 1) < 1) and must_stay_positive(name, rules)):
             continue
-        if (least := observed_values(rules.dataset[name]).min(initial=1)) < 0:
-            continue
-        condition = f"`{name}` {'>' if least else '>='} 0"
-        if condition not in conditions:
+        least = observed_values(rules.dataset[name]).min(initial=np.inf)
+        if (condition := f"`{name}` {'>' if least else '>='} 0") not in conditions:
             conditions.append(condition)
-        message = (
-            f"The model cannot take a negative {name!r}, so its values are drawn to stay "
-            f"{'above' if least else 'at or above'} zero once shifted. That can weaken a downward shift. "
-            "To avoid it, use `scale`."
-        )
-        notices.append(Notice(code="shift_restricted", variable=name, message=message))
+        if shift < 0 and least + shift <= 0:
+            message = (
+                f"The model cannot take a negative {name!r}, so only values that allow for the shift are drawn. "
+                "That weakens a downward shift, and can undo it. Use `scale` instead."
+            )
+            notices.append(Notice(code="shift_restricted", variable=name, message=message))
     return spec.model_copy(update={"conditions": conditions}), notices
 
 
-def _needs_sign(name: str, rules: Rules) -> bool:
-    if not (model := rules.model):
+def must_stay_positive(name: str, rules: Rules) -> bool:
+    column, model = rules.dataset[name], rules.model
+    if not model or column.type != "numeric" or (column.values < 0).any():
         return False
     is_count_or_time = model.family in ("poisson", "cox") and model.outcome[0] == Name(name)
     if is_count_or_time or roles.is_logged_or_divided(name, rules) or roles.outcome_transform(name, rules):

@@ -68,14 +68,15 @@ def _coordinates(found: Sensitivity, place: Place) -> tuple[float, ...]:
 
 def _setting_fields(found: Sensitivity, places: Sequence[Place], digits: int) -> Iterator[Field]:
     for j, axis in enumerate(found.axes):
-        settings, group = [each.settings[j] for each in places], label(axis.variable)
-        yield Field(axis.kind, [f"{float(f'{each.asked(axis):.{digits}g}'):g}" for each in settings], group)
-        yield Field("achieved", [number(each.achieved) for each in settings], group)
+        settings = [each.settings[j] for each in places]
+        title = f"{label(axis.variable, 12)} {axis.kind}" if found.axes[1:] else axis.kind
+        yield Field(title, [f"{float(f'{each.asked(axis):.{digits}g}'):g}" for each in settings])
+        yield Field("achieved", [number(each.achieved) for each in settings])
         if axis.levels and len(found.axes) == 1:
-            yield Field("share", [percent(each.imputed) for each in settings], group)
+            yield Field("share", [percent(each.imputed) for each in settings])
         elif len(found.axes) == 1:
             resolved = digits_to_resolve(axis.observed, 0, axis.sd)
-            yield Field("mean", [number(each.imputed, resolved) for each in settings], group)
+            yield Field("mean", [number(each.imputed, resolved) for each in settings])
 
 
 def _shown(found: Sensitivity, term: PooledTerm) -> Estimate:

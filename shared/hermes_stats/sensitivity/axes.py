@@ -1,6 +1,6 @@
 """The values that a variable takes on the grid, and how its imputed values are summed up."""
 
-from math import floor, log10
+from math import exp, floor, log10
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from hermes_stats.arrays import Flags, Floats
 from hermes_stats.errors import InputError, LimitError
 from hermes_stats.imputing.features import observed_levels, observed_values
 from hermes_stats.planning.rules import Rules, bound
+from hermes_stats.planning.shifts import must_stay_positive
 from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.sensitivity.results import Axis, Departure
 from hermes_stats.tables.dataset import Column, Dataset
@@ -23,10 +24,14 @@ def axis_of(departure: Departure, spec: Spec, rules: Rules, *, alone: bool) -> A
         raise InputError(f"{name!r} is missing in no row where {where}, so there is nothing to shift. Widen that.")
     is_number = column.type == "numeric"
     sd = (float(observed.std()) or abs(float(observed[0])) or 1.0) if is_number else None
-    values = departure.scales or departure.shifts or _default_shifts(observed, sd, alone=alone)
+    kind, values = departure.kind, departure.scales or departure.shifts
+    if not values:
+        values = _default_shifts(observed, sd, alone=alone)
+        if must_stay_positive(name, rules) and np.quantile(observed, 0.02) + min(values) <= 0:
+            kind, values = "scale", _default_scales(observed, alone=alone)
     axis = Axis(
         variable=name,
-        kind=departure.kind,
+        kind=kind,
         values=list(dict.fromkeys(each + 0.0 for each in values)),
         where=where,
         reference=departure.reference or stated.reference,
@@ -60,6 +65,8 @@ def achieved(axis: Axis, imputed: float | None, ordinary: float | None) -> float
 
 def further_shifts(axis: Axis, column: Column) -> list[list[float]]:
     """What to add to a default grid, a round at a time, while no tipping point has been found."""
+    if axis.kind == "scale":
+        return []
     ends, observed = (min(axis.values), max(axis.values)), observed_values(column)
     rounds = [[times * end for end in ends] for times in ((2,) if axis.levels else (2, 4))]
     if axis.levels or not (sign := _sign(observed)):
@@ -76,6 +83,13 @@ def _default_shifts(observed: Floats, sd: float | None, *, alone: bool) -> list[
     if sign:
         steps[-sign] = min(steps[-sign], _round_step(0.9 * abs(observed.mean()) / count))
     return [float(f"{j * steps[1 if j > 0 else -1]:.6g}") for j in range(-count, count + 1)]
+
+
+def _default_scales(observed: Floats, *, alone: bool) -> list[float]:
+    """For a variable that shifts would take to zero: about two standard deviations of its logarithm either way."""
+    count, logs = 4 if alone else 2, np.log(observed[observed > 0])
+    reach = float(np.clip(2 * logs.std(), 0.5, 3)) if len(logs) else 1.0
+    return [float(f"{exp(j * reach / count):.2g}") for j in range(-count, count + 1)]
 
 
 def _round_step(most: float) -> float:

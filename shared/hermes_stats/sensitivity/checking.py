@@ -1,5 +1,6 @@
 """What a sensitivity analysis asks of the data and the spec."""
 
+from collections.abc import Sequence
 from math import prod
 
 from hermes_stats.analysing import cycle
@@ -12,13 +13,14 @@ from hermes_stats.planning.checking import checked
 from hermes_stats.planning.rules import Rules
 from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.sensitivity.axes import axis_of
-from hermes_stats.sensitivity.results import Departure, SensitivityOptions
+from hermes_stats.sensitivity.results import Axis, Departure, SensitivityOptions
 from hermes_stats.tables.dataset import Dataset
 
 MOST_POINTS = 400
 
 
-def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> None:
+def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> list[Axis]:
+    """The axes of the grid, if nothing is wrong."""
     if not spec.model:
         raise InputError("There is no model to fit. Give its formula with --model, or as `model` in Python.")
     if spec.m == 1:
@@ -28,13 +30,14 @@ def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> None:
     rules = checked(dataset, spec)
     for departure in options.departures:
         _check_variable(departure.variable, rules)
-    checked(dataset, _with_departures(spec, options, size=2.0))
+    checked(dataset, _with_departures(spec, options.departures, size=2.0))
     axes = [axis_of(each, spec, rules, alone=options.second is None) for each in options.departures]
     if (points := prod(len(each.values) for each in axes)) > MOST_POINTS:
         raise LimitError(f"The grid has {points:,} points, past the limit of {MOST_POINTS}. Give fewer values.")
     assert rules.model is not None
     followed_terms(options.terms, rules.model)
     cycle.check(analysis_of(spec, options), rules.dataset)
+    return axes
 
 
 def check_planned(name: str, planned: VariableSpec, rules: Rules) -> None:
@@ -65,19 +68,19 @@ def _check_variable(name: str, rules: Rules) -> None:
         )
 
 
-def ordinary_spec(spec: Spec, options: SensitivityOptions) -> Spec:
+def ordinary_spec(spec: Spec, axes: Sequence[Axis]) -> Spec:
     """With no shift on the variables of the grid."""
-    return _with_departures(spec, options, size=None)
+    return _with_departures(spec, axes, size=None)
 
 
-def _with_departures(spec: Spec, options: SensitivityOptions, size: float | None) -> Spec:
+def _with_departures(spec: Spec, departures: Sequence[Departure | Axis], size: float | None) -> Spec:
     variables = dict(spec.variables)
-    for each in options.departures:
+    for each in departures:
         variables[each.variable] = _departing(variables.get(each.variable, VariableSpec()), each, size)
     return spec.model_copy(update={"variables": variables})
 
 
-def _departing(stated: VariableSpec, departure: Departure, size: float | None) -> VariableSpec:
+def _departing(stated: VariableSpec, departure: Departure | Axis, size: float | None) -> VariableSpec:
     where, reference = departure.where or stated.where, departure.reference or stated.reference
     if size is None and where:  # a spec takes `where` only beside a shift
         size = 1.0 if departure.kind == "scale" else 0.0

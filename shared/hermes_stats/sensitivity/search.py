@@ -133,7 +133,7 @@ class Search:
         except InputError as error:
             if point == self._origin:
                 raise
-            terms, self._failures[point] = [], str(error)
+            terms, self._failures[point] = [], str(error).partition("\n")[0]
         settings = []
         for j, axis in enumerate(self._setup.axes):
             imputed = self._imputed(point, j) if terms else None

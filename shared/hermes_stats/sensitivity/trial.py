@@ -22,7 +22,7 @@ from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.pooling.results import PackageResult
 from hermes_stats.records import Record
 from hermes_stats.sensitivity import checking
-from hermes_stats.sensitivity.axes import axis_of, imputed_mean
+from hermes_stats.sensitivity.axes import imputed_mean
 from hermes_stats.sensitivity.results import Axis, SensitivityOptions
 from hermes_stats.tables.dataset import Dataset
 
@@ -75,11 +75,11 @@ class Run(Record):
 
 
 def set_up(dataset: Dataset, spec: Spec, options: SensitivityOptions, workers: int | None, tick: Tick = None) -> Setup:
-    checking.check(dataset, spec, options)
-    ordinary = checking.ordinary_spec(spec, options)
+    axes = checking.check(dataset, spec, options)
+    ordinary = checking.ordinary_spec(spec, axes)
     schedule = Schedule(*draft_plan(dataset, ordinary))
     rules, planned = schedule.rules, schedule.plan.spec.variables
-    for each in options.departures:
+    for each in axes:
         checking.check_planned(each.variable, planned[each.variable], rules)
     derived = {
         name: ordinary.variables.get(name, VariableSpec()).model_copy(update={"derive": planned[name].derive})
@@ -90,14 +90,14 @@ def set_up(dataset: Dataset, spec: Spec, options: SensitivityOptions, workers: i
         described=ordinary.model_copy(update={"variables": ordinary.variables | derived}),
         plan=with_iterations(schedule, workers, tick)[0],
         request=check(checking.analysis_of(spec, options), rules.dataset),
-        axes=[axis_of(each, spec, rules, alone=options.second is None) for each in options.departures],
+        axes=axes,
         notices=[
             Notice(
                 code="shift_replaced",
                 variable=each.variable,
                 message=f"The grid takes the place of the {each.kind} that the spec gives {each.variable!r}.",
             )
-            for each in options.departures
+            for each in axes
             if getattr(spec.variables.get(each.variable), each.kind, None) is not None
         ],
     )

@@ -76,12 +76,15 @@ def _departure(axis: Axis, setting: Setting, ordinary: Setting) -> str:
 
 def _holds(found: Sensitivity, terms: Sequence[str]) -> str:
     """Only the points that gave a result count."""
-    spans = []
+    spans, shown = [], [term for name in terms if name in found.terms and (term := found.ordinary.term(name))]
+    lead = f"{_start(found)}, {'; '.join(_result(found, each) for each in shown)}. " if 0 < len(shown) <= 3 else ""
+    if not any(each.terms and each != found.ordinary for each in found.grid):
+        return f"{lead}There is no result at any shift to set beside that."
     for j, axis in enumerate(found.axes):
         values = [each.settings[j].asked(axis) for each in (found.ordinary, *found.grid) if each.terms]
         unit = " in log odds" if axis.levels else ""
         spans.append(f"{axis.kind}s of {axis.variable} from {min(values):g} to {max(values):g}{unit}")
-    return f"The conclusion on {_listed(terms)} is the same for all {' and '.join(spans)} that were tried."
+    return f"{lead}The conclusion on {_listed(terms)} is the same for all {' and '.join(spans)} that were tried."
 
 
 def _listed(names: Sequence[str], joint: str = "and") -> str:

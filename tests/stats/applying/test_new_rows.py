@@ -38,10 +38,9 @@ def test_new_rows_keep_their_frame_and_the_rules(study):
 @pytest.mark.parametrize("options", [{}, {"use_outcome": True}], ids=str)
 def test_changing_some_rows_leaves_the_others_as_they_were(trained, study, options):
     for imputation, new in ((trained, clinic(seed=1, n=60).query("age < 75")), (study[0], study[1][:60])):
-        changed = new.copy()
+        changed = new.astype(dict.fromkeys(new.select_dtypes(int), float))
         changed.iloc[:3] = new.iloc[[7, 8, 9]].mask(np.random.default_rng(0).random((3, new.shape[1])) < 0.6).to_numpy()
         changed.loc[changed.index[3], ["age", "sbp"]] = 110, np.nan  # its condition lies far out in the tail
-        changed = changed.astype(new.dtypes.replace(np.dtype(int), np.dtype(float)).to_dict())
         before, after, fewer = (imputation.apply(each, **options).complete(2) for each in (new, changed, new[:5]))
         pd.testing.assert_frame_equal(before[4:], after[4:], check_exact=True, check_dtype=False)
         pd.testing.assert_frame_equal(before[:5], fewer, check_exact=True)
