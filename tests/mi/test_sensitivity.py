@@ -110,6 +110,12 @@ def test_a_shift_at_which_the_analysis_fails_costs_only_that_point():
     assert "failed" in repr(found) and "from 0 to 5" in found.conclusion
 
 
+def test_a_shift_that_a_condition_undoes_gets_a_notice():
+    spec = {"conditions": ["y > 98", "y < 102"]}
+    assert "shift_not_achieved" in codes(hm.sensitivity(trial(), MODEL, "y", [-10], spec=spec, **QUICK))
+    assert "shift_not_achieved" not in codes(hm.sensitivity(trial(), MODEL, "y", [-10], **QUICK))
+
+
 def test_a_reference_group_and_the_spec_are_taken_up():
     spec = {"model": MODEL, "variables": {"y": {"shift": 40, "where": TREATED}}}
     found = hm.sensitivity(trial(), variable="y", shifts=[0, 2], reference="arm == 'control'", spec=spec, **QUICK)

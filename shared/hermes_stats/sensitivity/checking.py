@@ -55,7 +55,8 @@ def _check_variable(name: str, rules: Rules) -> None:
         inputs = " or ".join(map(repr, rules.inputs([name])))
         raise InputError(f"{name!r} is computed from other variables, and follows them. Shift {inputs} instead.")
     if not len(column.missing):
-        incomplete = [each.name for each in rules.dataset if len(each.missing) and each.type in roles.IMPUTABLE]
+        imputable = (each for each in rules.dataset if each.type in roles.IMPUTABLE and each.name not in rules.derived)
+        incomplete = [each.name for each in imputable if len(each.missing)]
         others = ", ".join(map(repr, incomplete[:12]))
         remedy = f"Name a variable with gaps: {others}." if incomplete else "No other variable has gaps to impute."
         raise InputError(f"{name!r} has no missing value, so there is nothing to shift. {remedy}")

@@ -20,7 +20,7 @@ from hermes_stats.sensitivity.checking import followed_terms
 from hermes_stats.sensitivity.results import GridPoint, Sensitivity, SensitivityOptions, Setting
 from hermes_stats.sensitivity.tipping import Crossing, crossings
 from hermes_stats.sensitivity.trial import Batch, Point, Run, Trial, set_up
-from hermes_stats.sensitivity.wording import conclusion
+from hermes_stats.sensitivity.wording import conclusion, shortfalls
 from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import in_parallel
 
@@ -177,7 +177,8 @@ class Search:
             conclusion="",
             notices=distinct([*ordinary.notices, *setup.notices, *self._notices()]),
         )
-        return found.model_copy(update={"conclusion": conclusion(found, followed)})
+        notices = distinct([*found.notices, *shortfalls(found)])
+        return found.model_copy(update={"conclusion": conclusion(found, followed), "notices": notices})
 
     def _ordinary(self) -> PooledResult:
         """As `run` would conclude it, which takes the chains' traces but not their values."""

@@ -1,13 +1,15 @@
 """The conclusion of a sensitivity analysis, in the variables' own units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import exp
 
+from hermes_stats.notices import Notice
 from hermes_stats.pooling.results import RATIOS, PooledTerm
 from hermes_stats.reporting.numbers import digits_to_resolve, interval, number, percent
 from hermes_stats.sensitivity.results import Axis, Finding, Sensitivity, Setting, TippingPoint, finding_of
 
 _MOST_TERMS = 6
+_SHORT = 1 / 3  # of what was asked; log odds over all patients are often only half of each one's own
 
 
 def conclusion(found: Sensitivity, followed: Sequence[str]) -> str:
@@ -70,6 +72,8 @@ def _departure(axis: Axis, setting: Setting, ordinary: Setting) -> str:
     else:
         size = f"{number(abs(value))} {'higher' if value > 0 else 'lower'}"
         asked = f"{missing} are {size} than {like} ({abs(value) / (axis.sd or 1):.2f} standard deviations)"
+    if setting.achieved is not None and abs(setting.achieved - value) > abs(value - axis.neutral) / 10:
+        asked += f", which in the completed data comes to a {axis.kind} of {number(setting.achieved)}"
     digits = digits_to_resolve(setting.imputed, 0, abs((setting.imputed or 0) - (ordinary.imputed or 0)))
     return f"{asked}: a mean of {number(setting.imputed, digits)}, against {number(ordinary.imputed, digits)}"
 
@@ -85,6 +89,22 @@ def _holds(found: Sensitivity, terms: Sequence[str]) -> str:
         unit = " in log odds" if axis.levels else ""
         spans.append(f"{axis.kind}s of {axis.variable} from {min(values):g} to {max(values):g}{unit}")
     return f"{lead}The conclusion on {_listed(terms)} is the same for all {' and '.join(spans)} that were tried."
+
+
+def shortfalls(found: Sensitivity) -> Iterator[Notice]:
+    """A conclusion that holds only because the values did not move must not pass for a robust one."""
+    for j, axis in enumerate(found.axes):
+        settings = [each.settings[j] for each in found.grid if each.settings[j].achieved is not None]
+        farthest = [pick(settings, key=lambda each: (each.shift, each.scale)) for pick in (min, max) if settings]
+        for setting in farthest:
+            asked, achieved = setting.asked(axis) - axis.neutral, (setting.achieved or 0) - axis.neutral
+            if asked and achieved / asked < _SHORT:
+                message = (
+                    f"A {axis.kind} of {setting.asked(axis):g} for {axis.variable!r} came to only "
+                    f"{number(setting.achieved)}. Conditions, skip questions or other variables may all but fix its "
+                    "values. Judge the conclusion by what was achieved."
+                )
+                yield Notice(code="shift_not_achieved", variable=axis.variable, message=message)
 
 
 def _listed(names: Sequence[str], joint: str = "and") -> str:
