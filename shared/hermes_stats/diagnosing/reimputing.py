@@ -31,8 +31,14 @@ class Holdout:
         self._seed, rng = seed, np.random.default_rng([seed, 0])
         # A value that is missing because it lies beyond a limit is unlike any that could be hidden.
         drawn = [name for name in plan.spec.order or () if name in names and not plan.spec.variables[name].censored]
-        self.hidden = {name: rows for name in drawn if (rows := _hidden_rows(dataset[name].values, rng)).any()}
         self._spec = _as_if_at_random(plan.spec, seed)
+        self._rules = rules = Rules.bind(dataset, self._spec)
+        self.hidden: dict[str, Flags] = {}
+        for name in drawn:
+            # Where its decider is hidden, a skip question may turn out not to apply.
+            unsure = np.any([rows for e, rows in self.hidden.items() if name in rules.downstream(e)], axis=0)
+            if (rows := _hidden_rows(np.where(unsure, np.nan, dataset[name].values), rng)).any():
+                self.hidden[name] = rows
         self._schedule: Schedule | None = None
 
     def draw(self, index: int, tick: Callable[[], None]) -> Draws | str:
@@ -62,7 +68,7 @@ class Holdout:
 
     def _masked(self) -> Dataset:
         """An answer to a skip question, or a derived value, would give a hidden cell away."""
-        rules, masked = Rules.bind(self._dataset, self._spec), self._dataset
+        rules, masked = self._rules, self._dataset
         for name, rows in self.hidden.items():
             asked = [each for each in rules.downstream(name) if each in (self._spec.order or ())]
             masked = without_cells(masked, dict.fromkeys([name, *asked], rows))
