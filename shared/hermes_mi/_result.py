@@ -1,17 +1,18 @@
 """A pooled result, as users see it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hermes_mi._files import check_writable, replace_file
 from hermes_mi._inputs import FilePath
-from hermes_mi._report import Report
+from hermes_mi._plots import PlottedReport
 from hermes_stats.errors import InputError
 from hermes_stats.pooling.results import PooledResult, PooledStatistic, PooledTerm
 from hermes_stats.reporting.blocks import Block, notice_blocks
 from hermes_stats.reporting.markup import as_page
-from hermes_stats.reporting.pooled import pooled_blocks
+from hermes_stats.reporting.plots import Plot
+from hermes_stats.reporting.pooled import pooled_blocks, pooled_plots
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,7 @@ _RATIOS = ["ratio", "ratio_low", "ratio_high"]
 _LABELS = ["table", "name", "group"]
 
 
-class Result(Report[PooledResult]):
+class Result(PlottedReport[PooledResult]):
     """The pooled answer, with the complete-case answer beside it."""
 
     @property
@@ -71,18 +72,21 @@ class Result(Report[PooledResult]):
         return {each.variable: each.model_dump(exclude={"variable"}) for each in self._record.convergence}
 
     def write(self, path: FilePath, format: str | None = None) -> None:
-        """Save the figures as csv or xlsx, or the report as one html page. By default the name tells the format."""
+        """Save the figures as csv or xlsx, or the tables and plots as html. By default the name tells the format."""
         from hermes_stats.reporting.sheet import pooled_sheet
 
         format = check_result_file(path, format)
         if format == "html":
-            content = as_page([*self._blocks(), *notice_blocks(self.notices)], "Pooled result").encode()
+            content = as_page([*self._blocks(), *notice_blocks(self.notices)], "Pooled result", self._plots()).encode()
         else:
             content = pooled_sheet(self._record, format)
         replace_file(Path(path), [content])
 
     def _blocks(self) -> list[Block]:
         return pooled_blocks(self._record)
+
+    def _plots(self) -> Iterable[Plot]:
+        return pooled_plots(self._record)
 
 
 def check_result_file(path: FilePath, format: str | None = None) -> str:

@@ -17,6 +17,7 @@ from hermes_mi._inputs import (
     stated_spec,
     worker_count,
 )
+from hermes_mi._paper import SensitivitySource, ordered_report
 from hermes_mi._result import Result
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
@@ -35,13 +36,15 @@ def run(
     read: Read = None,
     workers: int | None = None,
     progress: Progress = None,
+    report: FilePath | None = None,
+    sensitivity: SensitivitySource = None,
     **options: Any,
 ) -> Result:
     """Impute to suit the model, fit it to each completed dataset, and pool.
 
     `data` is a DataFrame or the path of a file, and `read` settles a file that could be read in more than one way.
     `spec` is a dict or the path of a TOML file; `model`, `family`, `m`, `iterations` and `seed` override its keys.
-    `options` are those of `Imputation.analyse`.
+    `report`, `sensitivity` and `options` are those of `Imputation.analyse`.
     """
     from hermes_stats.analysing.cycle import analyse, check
     from hermes_stats.imputing import run as imputing
@@ -50,11 +53,14 @@ def run(
 
     stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
     request, workers = run_request(stated, options), worker_count(workers)
+    order = ordered_report(report, sensitivity, request, data)
     dataset = load_dataset(data, read)
     if request.model_fields_set - {"model", "family"}:  # a slip in these must not cost the imputation
         check_spec(dataset, stated)
         check(request, prepare(dataset, stated))
-    return Result(analyse(imputing.impute(dataset, stated, workers, progress), request, workers))
+    imputation = imputing.impute(dataset, stated, workers, progress)
+    result = Result(analyse(imputation, request, workers))
+    return order.fill(result, imputation) if order else result
 
 
 def impute(
@@ -94,7 +100,9 @@ def read_imputation(path: FilePath, *, read: Read = None) -> Imputation:
 
 def run_request(spec: Spec, options: Mapping[str, Any]) -> AnalysisRequest:
     """The spec's model always guides the imputation, and goes on to an analysis that takes one."""
-    check_option_names(options, ("m", "iterations", "seed", "spec", "read", "workers", "progress"))
+    check_option_names(
+        options, ("m", "iterations", "seed", "spec", "read", "workers", "progress", "report", "sensitivity")
+    )
     if spec.m == 1:
         raise InputError("One imputation cannot show how uncertain the missing values are. Use m = 20 or more.")
     return request_for(None, None, options, spec)

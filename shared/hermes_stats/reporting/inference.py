@@ -50,9 +50,14 @@ def p_field(rows: Sequence[Inference | None], group: str = "") -> Field:
     return field("p", rows, optional(lambda each: p_value(each.p)), group)
 
 
+def gaps_matter(rows: Sequence[Inference | None]) -> bool:
+    """Where they do not, fmi and gain hold only their small-sample corrections, and would mislead."""
+    return any(row and (row.riv or row.between) for row in rows)
+
+
 def cost_fields(rows: Sequence[Inference | None]) -> list[Field]:
     """None where no figure depends on an imputed value."""
-    if not any(row and row.riv for row in rows):
+    if not gaps_matter(rows):
         return []
     return [
         field("fmi", rows, optional(lambda each: fixed(each.fmi))),

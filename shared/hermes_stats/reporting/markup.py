@@ -17,7 +17,7 @@ th, td { padding: .2em .7em; text-align: right }
 td { white-space: nowrap }
 th[colspan] { text-align: center }
 th[scope=row] { font-weight: normal }
-tr > :first-child { text-align: left }
+tr > :first-child, .words { text-align: left }
 """
 
 
@@ -49,16 +49,26 @@ def _block(block: Block) -> str:
 
 
 def _head(fields: Sequence[Field]) -> str:
-    titles = "".join(f'<th scope="col">{escape(field.title)}</th>' for field in fields)
+    titles = "".join(_cell(field.title, "col", field.words) for field in fields)
     if not any(field.group for field in fields):
         return f"<tr>{titles}</tr>"
-    groups = groupby(fields, lambda field: field.group)
-    spans = "".join(f'<th colspan="{len(list(members))}">{escape(group)}</th>' for group, members in groups)
-    return f"<tr>{spans}</tr><tr>{titles}</tr>"
+    spans = ((group, len(list(members))) for group, members in groupby(fields, lambda field: field.group))
+    groups = "".join(
+        f'<th colspan="{span}">{escape(group)}</th>' if group else f'<td colspan="{span}"></td>'
+        for group, span in spans
+    )
+    return f"<tr>{groups}</tr><tr>{titles}</tr>"
 
 
 def _body(fields: Sequence[Field]) -> str:
+    label, *others = fields
     return "".join(
-        f'<tr><th scope="row">{escape(name)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'
-        for name, *cells in zip(*(field.cells for field in fields), strict=True)
+        f"<tr>{_cell(name, 'row')}{''.join(_cell(each.cells[row], words=each.words) for each in others)}</tr>"
+        for row, name in enumerate(label.cells)
     )
+
+
+def _cell(text: str, scope: str = "", words: bool = False) -> str:
+    """A header with nothing in it would only confuse a screen reader."""
+    kind = ' class="words"' if words else ""
+    return f'<th scope="{scope}"{kind}>{escape(text)}</th>' if scope and text else f"<td{kind}>{escape(text)}</td>"

@@ -56,6 +56,9 @@ class Plot:
     def svg(self) -> str:
         return self._render("svg").decode()
 
+    def data_url(self) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(self._render('svg')).decode()}"
+
     def png(self) -> bytes:
         return self._render("png")
 
@@ -71,7 +74,8 @@ class Plot:
         with _DRAWING, matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw an SVG's text
             figure = Figure(figsize=self.size, layout="constrained")
-            figure.suptitle(label(self.title, int(self.size[0] * 12)))
+            if self.title:
+                figure.suptitle(label(self.title, int(self.size[0] * 12)))
             self.draw(figure)
             figure.savefig(file, format=format, dpi=110, metadata=metadata)
         return file.getvalue()
@@ -101,10 +105,14 @@ def grid_size(count: int, columns: int = 3, height: float = 2.3) -> tuple[float,
 
 def plain_log_ticks(axis: "Axis") -> None:
     """For a logarithmic axis, whose own labels are written in the mathematical markup that is switched off here."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    if high < 6 * low:  # too short a stretch to hold enough of 1, 2 and 5
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -112,7 +120,5 @@ def plain_log_ticks(axis: "Axis") -> None:
 def plots_as_html(plots: Iterable[Plot]) -> str:
     """As images, so that no plot's styles or ids can reach the page or another plot."""
     return "".join(
-        f'<p><img alt="{escape(each.title)}" style="max-width: 100%" '
-        f'src="data:image/svg+xml;base64,{b64encode(each.svg().encode()).decode()}"></p>'
-        for each in plots
+        f'<p><img alt="{escape(each.title)}" style="max-width: 100%" src="{each.data_url()}"></p>' for each in plots
     )

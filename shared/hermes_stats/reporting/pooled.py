@@ -2,8 +2,11 @@
 
 from hermes_stats.pooling.results import RATIOS, PooledResult, PooledTest
 from hermes_stats.reporting.blocks import Block, Heading, Paragraph, Table, field, table
+from hermes_stats.reporting.forest import forest_plots
 from hermes_stats.reporting.numbers import amount, counted, degrees, number, p_value
+from hermes_stats.reporting.plots import Plot
 from hermes_stats.reporting.statistics import statistic_blocks
+from hermes_stats.reporting.survival_plot import survival_plots
 from hermes_stats.reporting.terms import RATIO_TITLES, cost_table, term_table
 
 _TITLES: dict[str | None, str] = {
@@ -24,22 +27,29 @@ _TESTS = {
 
 
 def pooled_blocks(result: PooledResult) -> list[Block]:
-    blocks: list[Block] = [Heading(_title(result)), Paragraph(_circumstances(result))]
-    blocks += [term_table(result)] if result.terms else []
+    tables = pooled_tables(result)
+    return [Heading(title_of(result)), Paragraph(circumstances_of(result)), *tables, *_key(result, tables)]
+
+
+def pooled_tables(result: PooledResult, wide: bool = False) -> list[Block]:
+    blocks: list[Block] = [term_table(result, wide)] if result.terms else []
     if result.tests:
         blocks.append(_test_table(result.tests, result.against))
     blocks += statistic_blocks(result)
-    blocks += [cost_table(result)] if result.terms else []
-    return [*blocks, *_key(result, blocks)]
+    return [*blocks, cost_table(result, wide)] if result.terms else blocks
 
 
-def _title(result: PooledResult) -> str:
+def pooled_plots(result: PooledResult) -> list[Plot]:
+    return [*forest_plots(result), *survival_plots(result)]
+
+
+def title_of(result: PooledResult) -> str:
     regression = f"{result.family.capitalize()} regression" if result.family else "Pooled result"
     title = _TITLES.get(result.analysis, regression)
     return title + (f": {result.model}" if result.model else "") + (f", where {result.where}" if result.where else "")
 
 
-def _circumstances(result: PooledResult) -> str:
+def circumstances_of(result: PooledResult) -> str:
     run = [f"m = {result.m}"]
     run += [counted(result.iterations, "iteration")] if result.iterations else []
     run += [f"seed {result.seed}"] if result.seed is not None else []

@@ -1,0 +1,103 @@
+"""The report for a paper, as `run` and `analyse` write it."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from hermes_mi._files import check_writable, replace_file
+from hermes_mi._inputs import FilePath
+from hermes_mi._report import Shown
+from hermes_mi._result import Result
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.errors import HermesError, InputError
+from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.notices import Notice
+from hermes_stats.reporting.paper.options import ReportOptions, check_sensitivity
+from hermes_stats.sensitivity.results import Sensitivity
+
+if TYPE_CHECKING:
+    from hermes_mi._connection import Connection
+
+SensitivitySource: TypeAlias = Shown | Mapping[str, Any] | FilePath | None  # the result, its dict, or its JSON file
+
+REPORT_FAILED = "report_failed"
+
+
+@dataclass(frozen=True)
+class ReportOrder:
+    """A report that was asked for. Whatever goes wrong in filling it, the result comes back, with a notice."""
+
+    path: Path
+    request: AnalysisRequest
+    options: ReportOptions
+
+    def fill(self, result: Result, imputation: Imputation) -> Result:
+        def page() -> str:
+            from hermes_stats.reporting.paper.page import report_html
+
+            return report_html(imputation, self.request, result._record, self.options)
+
+        return self._write(result, page)
+
+    def fill_on(self, connection: "Connection", result: Result, imputation: str) -> Result:
+        body = {**self.request.model_dump(exclude_defaults=True), **self.options.model_dump(exclude_defaults=True)}
+        return self._write(result, lambda: connection.send("report", {"imputation": imputation, **body})["html"])
+
+    def _write(self, result: Result, page: Callable[[], str]) -> Result:
+        try:
+            replace_file(self.path, [page().encode(errors="backslashreplace")])
+        except Exception as error:  # also a fault of our own: the result may have taken hours
+            cause = str(error) if isinstance(error, HermesError) else f"Making it failed with {error!r}."
+            notice = Notice(code=REPORT_FAILED, message=f"The report was not written, but the result stands. {cause}")
+            return Result(result._record.model_copy(update={"notices": [*result.notices, notice]}))
+        return result
+
+
+def ordered_report(
+    report: FilePath | None, sensitivity: SensitivitySource, request: AnalysisRequest, data: object = None
+) -> ReportOrder | None:
+    """Call it before the work, so that a slip costs none."""
+    if report is None:
+        if sensitivity is not None:
+            raise InputError("A sensitivity analysis goes into a report. Name one with --report, or `report`.")
+        return None
+    if not isinstance(report, str | PathLike):
+        raise InputError(f"`report` is the path of an HTML file to write, not a {type(report).__name__}.")
+    path = Path(report)
+    check_writable(path)
+    if path.is_file() and any(map(path.samefile, filter(None, map(_file_of, (data, sensitivity))))):
+        raise InputError(f"Writing {path} would overwrite a file that this run reads. Choose another name.")
+    options = ReportOptions(sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data))
+    check_sensitivity(options.sensitivity, request)
+    return ReportOrder(path, request, options)
+
+
+def _file_of(given: Any) -> Path | None:
+    """None also for a pipe, which can be read only once."""
+    readable = isinstance(given, str | PathLike) and os.access(given, os.R_OK)
+    return Path(given) if readable and Path(given).is_file() else None
+
+
+def _checksum(data: object) -> str | None:
+    if not (path := _file_of(data)):
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _sensitivity(given: SensitivitySource) -> Sensitivity | None:
+    remedy = "Give what `hm.sensitivity` returned, or the file that `hermes-mi sensitivity --json` printed."
+    try:
+        if isinstance(given, str | PathLike):
+            return Sensitivity.model_validate(json.loads(Path(given).read_bytes()))
+        document = given.to_dict() if isinstance(given, Shown) else given
+        return None if document is None else Sensitivity.model_validate(document)
+    except OSError as error:
+        raise InputError(f"The sensitivity analysis {given} cannot be read: {error.strerror}. {remedy}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"That is not the result of a sensitivity analysis. {remedy}") from None

@@ -1,0 +1,40 @@
+"""What a report takes beside the imputation and its analysis."""
+
+from pydantic import Field
+
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.errors import InputError
+from hermes_stats.records import Record
+from hermes_stats.sensitivity.results import Sensitivity
+from hermes_stats.tables.dataset import Dataset
+
+_AGAIN = "Run the sensitivity analysis again on these data, with this model."
+
+
+class ReportOptions(Record):
+    sensitivity: Sensitivity | None = Field(None, description="The result of `sensitivity`, for the same model.")
+    file_checksum: str | None = Field(
+        None, pattern="^[0-9a-f]{64}$", description="The SHA-256 of the file that was read, to print in the report."
+    )
+
+
+def check_sensitivity(found: Sensitivity | None, request: AnalysisRequest, dataset: Dataset | None = None) -> None:
+    """A report must not vouch for one model with the sensitivity analysis of another."""
+    if found is None:
+        return
+    same = request.analysis == "regression" and "".join(found.model.split()) == "".join((request.model or "").split())
+    if not same or request.family not in (None, found.family):
+        raise InputError(f"The sensitivity analysis is of the {found.family} regression {found.model}. {_AGAIN}")
+    if request.where is not None:
+        raise InputError("The sensitivity analysis is of all rows, so it says nothing of those that `where` picks.")
+    places = [found.ordinary, *found.grid, *found.tipping_points]
+    whole = all(each.values for each in found.axes) and all(map(found.ordinary.term, found.terms))
+    if not whole or any(len(each.settings) != len(found.axes) for each in places):
+        raise InputError(f"The parts of the sensitivity analysis do not fit together. {_AGAIN}")
+    for axis in found.axes if dataset is not None else ():
+        gaps = len(dataset[axis.variable].missing) if dataset and axis.variable in dataset else 0
+        if axis.cells > gaps:
+            raise InputError(
+                f"The sensitivity analysis shifted {axis.cells:,} missing values of {axis.variable!r}, "
+                f"but these data have {gaps:,}. {_AGAIN}"
+            )

@@ -1,0 +1,77 @@
+"""The report as one page that loads nothing."""
+
+from base64 import b64encode
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
+
+from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.pooling.results import PooledResult
+from hermes_stats.reporting.glossary import GLOSSARY
+from hermes_stats.reporting.markup import as_html
+from hermes_stats.reporting.numbers import amount
+from hermes_stats.reporting.paper import checks, gaps, imputing, methods, repeating, results, shifting
+from hermes_stats.reporting.paper.findings import Findings
+from hermes_stats.reporting.paper.options import ReportOptions
+from hermes_stats.reporting.paper.parts import share
+from hermes_stats.reporting.pooled import title_of
+from hermes_stats.threads import one_blas_thread
+
+
+def report_html(
+    imputation: Imputation,
+    request: AnalysisRequest,
+    result: PooledResult,
+    options: ReportOptions,
+    tick: Callable[[], None] = lambda: None,
+) -> str:
+    """`result` is what `request` gave on the imputation. `tick` may raise to cancel."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        found = Findings(imputation, request, result, options.sensitivity, tick)
+        sections = [
+            gaps.missing_values(found),
+            gaps.complete_and_incomplete(found),
+            imputing.assumption(found),
+            imputing.imputation_model(found),
+            checks.convergence(found),
+            checks.observed_and_imputed(found),
+            results.results(found),
+            shifting.sensitivity(found),
+            methods.methods(found),
+            repeating.repeating(found, options.file_checksum),
+        ]
+    return _template().render(subject=title_of(result), facts=_facts(found), sections=sections)
+
+
+def _facts(found: Findings) -> dict[str, str]:
+    lacking, eligible = found.rows(True), found.rows(True) + found.rows(False)
+    facts = {"Rows": amount(found.dataset.rows), "Incomplete cases": f"{lacking:,} ({share(lacking, eligible)})"}
+    if found.filled:
+        facts |= {"Variables filled in": amount(len(found.filled)), "Imputations": amount(found.result.m)}
+        facts |= {"Iterations": amount(found.plan.iterations)} if found.plan else {}
+    return facts
+
+
+@cache
+def _template() -> Template:
+    templates = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["replace"] = replace
+    templates.filters |= {
+        "kind": lambda part: type(part).__name__,
+        "html": lambda block: Markup(as_html([block])),
+        "drawn": lambda plot: replace(plot, title="").data_url(),  # its caption says it
+        "entries": lambda terms: list(dict.fromkeys(GLOSSARY[each] for each in terms)),
+        "base64": lambda text: b64encode(text.encode()).decode(),
+    }
+    return templates.get_template("page.html")

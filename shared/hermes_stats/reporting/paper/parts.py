@@ -1,0 +1,62 @@
+"""What the report's sections are made of."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from hermes_stats.reporting.blocks import Block
+from hermes_stats.reporting.numbers import p_value, percent
+from hermes_stats.reporting.plots import Plot
+
+
+@dataclass(frozen=True)
+class Figure:
+    plot: Plot
+    caption: str
+
+
+@dataclass(frozen=True)
+class Quotation:
+    """Text to copy into a paper."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Facts:
+    items: dict[str, str]
+
+
+@dataclass(frozen=True)
+class File:
+    """Shown whole, and offered for saving."""
+
+    name: str
+    text: str
+
+
+Part = Block | Figure | Quotation | Facts | File
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+    terms: Sequence[str] = ()  # of the glossary
+
+
+def joined(items: Iterable[str], most: int = 12, word: str = "and") -> str:
+    """As a list in a sentence."""
+    names = list(items)
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most} others"]
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def share(count: int, total: int) -> str:
+    """A few cells must not read as none, nor nearly all as all."""
+    text = percent(count / max(total, 1), 1)
+    return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text) if 0 < count < total else text
+
+
+def p_is(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"

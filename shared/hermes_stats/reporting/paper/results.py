@@ -1,0 +1,43 @@
+"""The sections on the answer."""
+
+from dataclasses import replace
+
+from hermes_stats.pooling.results import RATIOS
+from hermes_stats.reporting.blocks import Block, Bullets, Paragraph, Table
+from hermes_stats.reporting.glossary import GLOSSARY
+from hermes_stats.reporting.paper import privacy
+from hermes_stats.reporting.paper.findings import Findings
+from hermes_stats.reporting.paper.parts import Figure, Part, Section, joined
+from hermes_stats.reporting.pooled import circumstances_of, pooled_plots, pooled_tables, title_of
+
+_MOST_PLOTS = 5
+
+
+def results(found: Findings) -> Section:
+    personal = [each for each in found.request.variables if each in found.dataset]
+    personal = [each for each in personal if privacy.is_personal(found.dataset[each])]
+    result = privacy.without_variables(found.result, personal)
+    tables = pooled_tables(result, wide=True)
+    twin = result.complete_case
+    beside = ", beside complete cases" * bool(twin and (twin.terms or twin.statistics))
+    if result.terms and isinstance(first := tables[0], Table):
+        what = f"{RATIOS[result.family].capitalize()}s" if result.family in RATIOS else "Coefficients"
+        tables[0] = replace(first, title=f"{what}, pooled over the imputations{beside}")
+    figures = [Figure(each, f"{each.title}{beside}.") for each in pooled_plots(result)[:_MOST_PLOTS]]
+    lead = Paragraph(f"{title_of(result)}. {circumstances_of(result)}.")
+    parts: list[Part] = [lead, *tables[:1], *figures, *tables[1:]]
+    if personal:
+        parts.append(Paragraph(f"The levels of {joined(personal)} might identify someone, and are left out."))
+    sampled = [each for each in found.inspection.notices if each.code == "sampled_imputations"]
+    if notices := privacy.notice_texts([*result.notices, *sampled]):
+        parts.append(Bullets("Notices of the run", notices))
+    return Section("Results", parts, _terms(found, tables))
+
+
+def _terms(found: Findings, tables: list[Block]) -> list[str]:
+    """The analysis, and each figure that heads a column."""
+    titles = [each.title for block in tables if isinstance(block, Table) for each in block.fields[1:]]
+    figures = ("estimate", "OR", "RR", "HR", "95% interval", "p", "fmi", "se", "df", "sqrt(B)", "MC error", "gain")
+    analysis = ["forest"] if found.result.terms else [found.request.analysis]
+    tests = [name for name in found.result.tests or {} if name in GLOSSARY]
+    return ["pooled", *analysis, *(each for each in (*figures, "sqrt(riv)", "riv", "F") if each in titles), *tests]
