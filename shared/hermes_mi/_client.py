@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from hermes_mi._diagnosing_client import DiagnosingVerbs
 from hermes_mi._inputs import Data, FilePath, Progress, Read, frame_of, stated_spec
+from hermes_mi._paper import SensitivitySource, ordered_report
 from hermes_mi._plan import Plan
 from hermes_mi._pool import Poolable, gather
 from hermes_mi._result import Result
@@ -77,13 +78,18 @@ class Client(DiagnosingVerbs, SelectingClient, SensitivityVerb):
         read: Read = None,
         workers: int | None = None,
         progress: Progress = None,
+        report: FilePath | None = None,
+        sensitivity: SensitivitySource = None,
         **options: Any,
     ) -> Result:
         """Impute, analyse and pool. Data that are uploaded for this are deleted afterwards."""
         stated = stated_spec(data, read, spec, model=model, family=family, m=m, iterations=iterations, seed=seed)
         request = run_request(stated, options)
+        order = ordered_report(report, sensitivity, request, data)
         with dataset_on(self._connection, data, read) as dataset:
-            return analyse_on(self._connection, self._ask("impute", dataset, stated, progress)["imputation"], request)
+            imputation = self._ask("impute", dataset, stated, progress)["imputation"]
+            result = analyse_on(self._connection, imputation, request)
+            return order.fill_on(self._connection, result, imputation) if order else result
 
     def impute(
         self,

@@ -9,6 +9,7 @@ from hermes_mi._analysis import request_for
 from hermes_mi._files import check_writable
 from hermes_mi._inputs import Data, FilePath, Read, frame_of, load_dataset, worker_count
 from hermes_mi._inspect import Inspection, inspect
+from hermes_mi._paper import ReportOrder, SensitivitySource, ordered_report
 from hermes_mi._plan import Plan
 from hermes_mi._report import Shown
 from hermes_mi._result import Result
@@ -67,14 +68,24 @@ class Imputation(Shown):
         return long_frame(self._imputation, self._like)
 
     def analyse(
-        self, model: str | None = None, *, family: Family | None = None, workers: int | None = None, **options: Any
+        self,
+        model: str | None = None,
+        *,
+        family: Family | None = None,
+        workers: int | None = None,
+        report: FilePath | None = None,
+        sensitivity: SensitivitySource = None,
+        **options: Any,
     ) -> Result:
         """Analyse each completed dataset, and pool. By default the model is the one that the imputation was made for.
 
         `options` are `analysis`, `against`, `where`, `package` and the other keys that the manual lists for analyses.
+        `report` is an HTML file to write the report for a paper to, and `sensitivity` a result to include in it.
         """
         request = request_for(model, family, options, self._plan.spec if self._plan else None)
-        return self._analyse(request, worker_count(workers))
+        order = ordered_report(report, sensitivity, request)
+        result = self._analyse(request, worker_count(workers))
+        return self._report(order, result) if order else result
 
     def apply(
         self,
@@ -124,6 +135,9 @@ class Imputation(Shown):
         from hermes_stats.analysing.cycle import analyse
 
         return Result(analyse(self._imputation, request, workers))
+
+    def _report(self, order: ReportOrder, result: Result) -> Result:
+        return order.fill(result, self._imputation)
 
     def _apply(
         self, rows: Data, read: Read, spec: Spec | None, seed: int | None, use_outcome: bool, workers: int | None

@@ -10,6 +10,7 @@ import numpy as np
 
 from hermes_mi._imputation import Imputation
 from hermes_mi._inputs import Data, Read, frame_of
+from hermes_mi._paper import ReportOrder
 from hermes_mi._result import Result
 from hermes_mi._uploading import dataset_on
 from hermes_stats.analysing.request import AnalysisRequest
@@ -78,6 +79,9 @@ class StoredImputation(Imputation):
         # The plan of an uploaded file is known here, but not to the server.
         known = {"seed": plan.seed, "iterations": plan.iterations} if plan else {}
         return Result(result._record.model_copy(update=known))
+
+    def _report(self, order: ReportOrder, result: Result) -> Result:
+        return order.fill_on(self._connection, result, self.id)
 
     def _apply(
         self, rows: Data, read: Read, spec: Spec | None, seed: int | None, use_outcome: bool, workers: int | None
