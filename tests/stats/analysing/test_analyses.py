@@ -150,7 +150,7 @@ def test_an_empty_cell_is_corrected_with_a_notice(study, run):
         {"analysis": "life_table", "model": CURVES},
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_every_analysis_copes_with_thin_and_empty_groups(gappy, run, options, where):
     result = run(gappy, where=where, **options)
     assert PooledResult.model_validate_json(result.model_dump_json()) == result

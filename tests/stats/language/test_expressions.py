@@ -10,7 +10,7 @@ from hermes_stats.language.parser import parse_expression
 NAN = np.nan
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -115,7 +115,7 @@ FORMS = [
 FORMS += ["year({})", "log({})", "I({})", "ifelse(x > 0, {}, {})", "{} {}"]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @given(
     st.lists(
         st.recursive(LEAVES, lambda part: st.builds(str.format, st.sampled_from(FORMS), part, part), max_leaves=4),

@@ -101,6 +101,7 @@ def test_every_automatic_choice_is_printed_with_its_reason():
 
 def test_the_chosen_m_and_iterations_passed_back_give_the_same_numbers():
     table = scenario_table("skewed", 200)
+    table.loc[::3, "x"] = np.nan  # so that 20 imputations are too few
     automatic = hm.run(table, "y ~ log(x) + z", seed=3)
     assert automatic.m > 20
     assert automatic.m >= min(1 + 200 * automatic.table["lambda"].max() ** 2, 100)

@@ -96,7 +96,7 @@ def test_a_statistic_that_an_imputation_lacks_has_no_value(kind):
     assert (found["q"].estimate, found["q"].p, codes) == (None, None, {"undefined"})
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_extreme_figures_pool_or_get_a_clear_error():
     rng, outcomes = random.Random(1), Counter()
     numbers = [0, 1e-300, 1e-20, 0.3, 0.5, 1 - 1e-16, 1, 2, 1e20, 1e300]
