@@ -4,6 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY shared shared
 COPY services services
 COPY migrations migrations
+COPY examples examples
 RUN python -m venv /opt/hermes && /opt/hermes/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11-slim-bookworm

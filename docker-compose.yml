@@ -92,6 +92,19 @@ services:
       <<: *health
       test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8002/health')"]
 
+  web:
+    <<: *hermes
+    command: [hermes-mi, serve, web, --host, 0.0.0.0, --port, "8080"]
+    ports: ["127.0.0.1:8080:8080"]
+    environment:
+      HERMES_SECRET: *secret
+      HERMES_MISSING_DATA_URL: http://missing-data:8000
+    depends_on:
+      missing-data: {condition: service_healthy}
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8080/health')"]
+
   worker:
     <<: *hermes
     command: [hermes-mi, worker]

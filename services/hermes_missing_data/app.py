@@ -10,12 +10,13 @@ from fastapi_offline import FastAPIOffline
 from starlette.datastructures import Headers
 from starlette.types import Scope
 
+from hermes_missing_data.accounts import admission
 from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.jobs import leases, materials
 from hermes_missing_data.metrics import WorkCollector
 from hermes_missing_data.routing import RequireToken, check_request
 from hermes_missing_data.server import Server
-from hermes_protocol import tasks
+from hermes_protocol import signing_in, tasks
 from hermes_protocol.discovery import modules_of
 from hermes_protocol.errors import Forbidden, Problem
 from hermes_protocol.messages import Handlers
@@ -48,6 +49,9 @@ def handlers(server: Server) -> Handlers:
         tasks.STORE_IMPUTATION: materials.store_imputation,
         tasks.STORE_CHAIN: materials.store_chain,
         tasks.OPEN_ANALYSIS: materials.open_analysis,
+        signing_in.READ_VACANCY: admission.read_vacancy,
+        signing_in.ADD_FIRST_USER: admission.add_first_user,
+        signing_in.ADMIT: admission.admit,
     }
     return {message: partial(function, server) for message, function in functions.items()}
 

@@ -53,6 +53,17 @@ class TokenRow(Base):
     expires_at: Mapped[float]
 
 
+class IdentityRow(Base):
+    """Who a user is at a provider of single sign-on."""
+
+    __tablename__ = "identities"
+    __table_args__ = (UniqueConstraint("issuer", "user_id"),)
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    subject: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[str] = _part_of("users")
+
+
 class SignInRow(Base):
     """Recent tries at one name, whether or not a user has it."""
 
@@ -107,6 +118,16 @@ class ShareRow(Base):
     dataset_id: Mapped[str] = _part_of("datasets", primary_key=True)
     user_id: Mapped[str] = _part_of("users", primary_key=True)
     access: Mapped[str]
+
+
+class WorkspaceRow(Base):
+    """One user's unfinished work on a dataset."""
+
+    __tablename__ = "workspaces"
+
+    dataset_id: Mapped[str] = _part_of("datasets", primary_key=True)
+    user_id: Mapped[str] = _part_of("users", primary_key=True)
+    entries: Mapped[Json]
 
 
 class ColumnRow(Base):

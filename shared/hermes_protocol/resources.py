@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from hermes_protocol.errors import Problem
 from hermes_stats.notices import Notice
@@ -12,6 +12,7 @@ from hermes_stats.records import Record
 from hermes_stats.tables.dataset import Entry, VariableType
 
 Access = Literal["read", "write", "own"]
+ExportFormat = Literal["csv", "tsv", "parquet", "xlsx", "sav", "dta", "xpt"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 
 
@@ -47,6 +48,18 @@ class Dictionary(Record):
     notices: list[Notice] = Field(default_factory=list, description="Ignored in a correction.")
 
 
+class Workspace(Record):
+    entries: dict[str, JsonValue]
+
+
+class Grant(Record):
+    access: Literal["read", "write"]
+
+
+class Share(Grant):
+    user: str
+
+
 class ImputationSummary(Record):
     id: str
     dataset: str
@@ -62,10 +75,27 @@ class ImputationView(ImputationSummary):
     notices: list[Notice]
 
 
+class ExportNotices(Record):
+    notices: list[Notice]
+
+
 class Cell(Record):
     row: int  # from 1
     variable: str
     values: list[bool | float | str | None]  # None: the cell is idle in that imputation
+
+
+class Row(Record):
+    """A variable that is in none of the three is missing, and was not imputed."""
+
+    row: int  # from 1
+    observed: dict[str, str]
+    imputed: dict[str, list[bool | float | str | None]]  # as in `Cell`
+    idle: list[str]
+
+
+class RowPage(Page):
+    rows: list[Row]
 
 
 class JobSummary(Record):
@@ -99,3 +129,16 @@ class TokenView(Record):
 
 class NewToken(TokenView):
     token: str  # shown this once
+
+
+class AuditEntry(Record):
+    at: datetime
+    user: str | None = Field(description="Null for the command line on the server.")
+    action: str
+    dataset: str | None
+    detail: dict[str, Any]
+    request_id: str | None
+
+
+class AuditPage(Page):
+    entries: list[AuditEntry]

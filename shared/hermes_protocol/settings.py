@@ -44,6 +44,14 @@ class Settings(BaseSettings):
     max_message_bytes: PositiveInt = 128 * 2**20
     max_wait_seconds: PositiveInt = 300
 
+    web_url: str | None = Field(default=None, pattern=r"^https?://[^/\s?#]+/?$")
+    session_idle_seconds: PositiveInt = 1800
+    oidc_issuer: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_name_claim: str = "email"
+    oidc_add_users: bool = False
+
     @field_validator("stale_seconds")
     @classmethod
     def _allow_a_late_beat(cls, seconds: float, given: ValidationInfo) -> float:

@@ -73,14 +73,16 @@ def inner_app(settings: Settings, handlers: Handlers, check_ready: Callable[[], 
     app = FastAPI(openapi_url=None)
     registry = equip(app, check_ready, lambda scope, size: None)  # no body is read before its sender is known
     admit_services(app, settings, handlers)
+    expose_metrics(app, settings, registry)
+    return app
 
+
+def expose_metrics(app: FastAPI, settings: Settings, registry: CollectorRegistry) -> None:
     @app.get("/metrics")
     def metrics(request: Request) -> Response:
         if not has_metrics_token(settings, request):
             raise Unauthorized("Set HERMES_METRICS_TOKEN, and send it as `Authorization: Bearer TOKEN`.")
         return metrics_response(registry)
-
-    return app
 
 
 def _shows(credential: str, request: Request) -> bool:

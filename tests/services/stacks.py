@@ -23,7 +23,7 @@ COMPOSE = Path(__file__).resolve().parents[2] / "docker-compose.yml"
 PROGRAM = [sys.executable, "-m", "hermes_console"]
 PASSWORD = "a password for tests"
 METRICS_TOKEN = "only-for-tests"
-SERVERS = ("missing-data", "imputation", "pooling")
+SERVERS = ("missing-data", "imputation", "pooling", "web")
 
 
 def environment(**settings):
@@ -39,7 +39,7 @@ def is_healthy(url):
 
 
 class Deployment:
-    """`url` is the front door, `admin` an administrator's Api, and `user()` a new user's."""
+    """`url` is the front door, `web_url` the workbench, `admin` an administrator's Api, and `user()` a new user's."""
 
     _numbers = count(1)
 
@@ -77,7 +77,7 @@ class Deployment:
 class Embedded(Deployment):
     def __init__(self, folder, workers=2, program=PROGRAM, **settings):
         self.home, port = Path(folder) / "home", free_port()
-        self.url = f"http://127.0.0.1:{port}"
+        self.url = self.web_url = f"http://127.0.0.1:{port}"
         self.database_url = settings.get("database_url", f"sqlite:///{self.home / 'hermes.sqlite'}")
         command = [*program, "serve", "--port", port, "--workers", workers]
         self.front = Process(command, folder, environment(home=self.home, **settings), partial(is_healthy, self.url))
@@ -101,7 +101,7 @@ class Stack(Deployment):
         self._worker_count = workers
         self._ports = {name: free_port() for name in SERVERS}
         self.urls = {name: f"http://127.0.0.1:{port}" for name, port in self._ports.items()}
-        self.url = self.urls["missing-data"]
+        self.url, self.web_url = self.urls["missing-data"], self.urls["web"]
         self.postgres = self.redis = None
         self.servers, self.workers = {}, []
         secrets = {

@@ -55,7 +55,8 @@ def test_metrics_count_requests_and_jobs(server, analyst, imputation):
 def test_services_answer_only_each_other(stack):
     for name in SERVERS:
         for token in (None, stack.admin.token, METRICS_TOKEN):
-            refusal(Api(stack.urls[name], token).post("/internal/claim", json={"lease": "x"}), 401)
+            response = Api(stack.urls[name], token).post("/internal/claim", json={"lease": "x"})
+            assert response.status_code == (404 if name == "web" else 401)
         assert [Api(stack.urls[name], token).get("/metrics").status_code for token in (None, METRICS_TOKEN)] == [
             401,
             200,
@@ -70,7 +71,7 @@ def test_the_embedded_server_has_no_door_for_services(embedded):
 
 @pytest.mark.slow
 def test_the_health_checks_of_the_compose_file_pass(stack):
-    assert [stack.health_check(name) for name in (*SERVERS, "worker")] == [0] * 4
+    assert [stack.health_check(name) for name in (*SERVERS, "worker")] == [0] * 5
 
 
 def test_the_compose_file_is_valid_and_has_no_default_secret():
@@ -78,7 +79,7 @@ def test_the_compose_file_is_valid_and_has_no_default_secret():
     assert subprocess.run(check, capture_output=True).returncode == 0
     services = yaml.safe_load(COMPOSE.read_text())["services"]
     assert all("healthcheck" in service for name, service in services.items() if name != "migrate")
-    assert [name for name, service in services.items() if "ports" in service] == ["missing-data"]
+    assert [name for name, service in services.items() if "ports" in service] == ["missing-data", "web"]
     assert set(re.findall(r"\$\{\w+(:?.)", COMPOSE.read_text())) == {":?"}
     assert re.search(r"^USER [1-9]", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
 

@@ -62,6 +62,8 @@ def test_a_reader_reads_and_changes_nothing(server, analyst, routes, ids):
             expected = {404}
         elif not route.names("dataset", "imputation"):
             continue
+        elif route.path.endswith("/workspace"):  # each user's own
+            expected = {200, 204}
         elif verb:  # its example names variables that this dataset lacks, which only a reader could find out
             expected = {403} if getattr(verb, "writes", False) else {200, 202, 422}
         else:

@@ -225,6 +225,25 @@ def _create_tables() -> None:
     op.create_index("ix_tokens_analysis_id", "tokens", ["analysis_id"])
     op.create_index("ix_tokens_user_id", "tokens", ["user_id"])
     op.create_table(
+        "identities",
+        sa.Column("issuer", sa.String(), nullable=False),
+        sa.Column("subject", sa.String(), nullable=False),
+        sa.Column("user_id", sa.String(), nullable=False),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name="fk_identities_user_id", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("issuer", "subject", name="pk_identities"),
+        sa.UniqueConstraint("issuer", "user_id", name="uq_identities_issuer"),
+    )
+    op.create_index("ix_identities_user_id", "identities", ["user_id"])
+    op.create_table(
+        "workspaces",
+        sa.Column("dataset_id", sa.String(), nullable=False),
+        sa.Column("user_id", sa.String(), nullable=False),
+        sa.Column("entries", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name="fk_workspaces_dataset_id", ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["user_id"], ["users.id"], name="fk_workspaces_user_id", ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("dataset_id", "user_id", name="pk_workspaces"),
+    )
+    op.create_table(
         "pools",
         sa.Column("id", sa.String(), nullable=False),
         sa.Column("m", sa.Integer(), nullable=False),

@@ -7,9 +7,9 @@ import sys
 import threading
 import time
 from functools import partial
+from secrets import token_hex
 
 from celery.worker import WorkController, state
-from sqlalchemy import select
 
 from hermes_console.assembly.listening import listen, serve, url_of
 from hermes_console.assembly.workers import SOLITARY, all_work
@@ -17,7 +17,6 @@ from hermes_imputation.service import ImputationServer
 from hermes_migrations.schema import check_current, migrate
 from hermes_missing_data.app import front_door, handlers
 from hermes_missing_data.jobs.dispatcher import Dispatcher, recover_tasks
-from hermes_missing_data.models import UserRow
 from hermes_missing_data.server import Server
 from hermes_pooling.service import PoolingServer
 from hermes_protocol.database import Database
@@ -27,6 +26,8 @@ from hermes_protocol.settings import Settings
 from hermes_protocol.transport import LocalTransport
 from hermes_protocol.worker import Worker
 from hermes_stats.errors import InputError
+from hermes_web.app import beside, web_app
+from hermes_web.site import Site
 
 _HAND_BACK_SECONDS = 3
 _SWITCH_SECONDS = 0.001  # a request waits up to this long for a chain's thread, each time that it needs the interpreter
@@ -40,24 +41,34 @@ def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
     server = Server(settings, database, transport)
     transport.handlers |= handlers(server) | ImputationServer(queue).handlers | PoolingServer(database).handlers
     check_ready = partial(check_current, database)
-    app = front_door(server, check_ready)
     queue.on_ticket(Worker(settings, transport, all_work(), threads, server.stopping.is_set).run_next_task)
     listener = listen(host, port)
+    site = Site(settings, url_of(listener), transport, _secret(settings))
+    app = beside(front_door(server, check_ready), web_app(site))
 
     recover_tasks(server, math.inf)  # whatever was running died with this server's last process
     celery = WorkController(app=queue.app, pool="threads", concurrency=threads, **SOLITARY)
     for target in (celery.start, Dispatcher(server, check_ready).run):
         threading.Thread(target=target, daemon=True).start()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    serve(app, listener, _banner(url_of(listener), database), server.stopping)
+    serve(app, listener, _banner(url_of(listener), site), server.stopping)
     _stop(database, lock)
 
 
-def _banner(url: str, database: Database) -> str:
+def _banner(url: str, site: Site) -> str:
     banner = f"Hermes MI is at {url} and its API is described at {url}/docs. Ctrl-C stops it."
-    if database.first(select(UserRow.id)):
-        return banner
-    return f"{banner}\nIt has no users yet. Run `hermes-mi user add NAME --admin`, and then `hermes-mi token NAME`."
+    return f"{banner}\n{site.invitation(url)}" if site.is_vacant() else banner
+
+
+def _secret(settings: Settings) -> str:
+    """It seals the browsers' sessions, and is kept so that they outlast a restart."""
+    if settings.secret:
+        return settings.secret.get_secret_value()
+    path = settings.home.expanduser() / "secret"
+    path.touch(mode=0o600)
+    if not path.read_text():
+        path.write_text(token_hex(32))
+    return path.read_text()
 
 
 def _lock_home(settings: Settings) -> sqlite3.Connection:

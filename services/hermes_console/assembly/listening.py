@@ -7,7 +7,7 @@ from types import FrameType
 
 import uvicorn
 from anyio.to_thread import current_default_thread_limiter
-from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from hermes_stats.errors import InputError
 
@@ -30,7 +30,9 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
+    """Where this machine reaches it."""
     host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
@@ -52,7 +54,7 @@ class _Server(uvicorn.Server):
         self._stopping.set()
 
 
-def serve(app: FastAPI, listener: socket.socket, banner: str, stopping: threading.Event) -> None:
+def serve(app: ASGIApp, listener: socket.socket, banner: str, stopping: threading.Event) -> None:
     config = uvicorn.Config(
         app,
         log_config=None,

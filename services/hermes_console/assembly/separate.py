@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from fastapi import FastAPI
 
 from hermes_console.assembly.listening import listen, serve, url_of
 from hermes_protocol.database import Database
+from hermes_protocol.errors import Unavailable
 from hermes_protocol.logs import start_logging
 from hermes_protocol.settings import Settings
 from hermes_protocol.web import admit_services, inner_app
@@ -42,6 +44,25 @@ def _pooling(settings: Settings, _: threading.Event) -> FastAPI:
     return inner_app(settings, PoolingServer(database).handlers, check_ready)
 
 
+def _web(settings: Settings, stopping: threading.Event, url: str) -> FastAPI:
+    from hermes_protocol.transport import HttpTransport
+    from hermes_web.app import web_app
+    from hermes_web.site import Site
+
+    site = Site(settings, settings.missing_data_url, HttpTransport(settings), settings.required("secret"))
+
+    def invite() -> None:
+        """Services start in any order, so it may have to wait for the one that knows whether there are users."""
+        while not stopping.wait(1):
+            with suppress(Unavailable):
+                if site.is_vacant():
+                    print(site.invitation(url), flush=True)
+                return
+
+    threading.Thread(target=invite, daemon=True).start()
+    return web_app(site)
+
+
 def _shared_database(settings: Settings) -> tuple[Database, Callable[[], None]]:
     from hermes_migrations.schema import check_current
 
@@ -56,6 +77,7 @@ _APPS = {"missing-data": _missing_data, "imputation": _imputation, "pooling": _p
 def serve_one(settings: Settings, service: str, host: str, port: int) -> None:
     start_logging(service, settings.log_level)
     stopping = threading.Event()
-    app = _APPS[service](settings, stopping)
-    listener = listen(host, port)
-    serve(app, listener, f"The {service} server is at {url_of(listener)}", stopping)
+    with listen(host, port) as listener:
+        url = url_of(listener)
+        app = _web(settings, stopping, url) if service == "web" else _APPS[service](settings, stopping)
+        serve(app, listener, f"The {service} server is at {url}", stopping)

@@ -11,9 +11,10 @@ class Service(StrEnum):
     MISSING_DATA = "missing-data"
     IMPUTATION = "imputation"
     POOLING = "pooling"
+    WEB = "web"
 
 
-_PORTS = {None: 8000, Service.MISSING_DATA: 8000, Service.IMPUTATION: 8001, Service.POOLING: 8002}
+_PORTS = {None: 8000, Service.MISSING_DATA: 8000, Service.IMPUTATION: 8001, Service.POOLING: 8002, Service.WEB: 8080}
 Workers = Annotated[int | None, typer.Option(min=1, help="How many chains run at once. By default, one a core.")]
 
 
@@ -23,7 +24,8 @@ def serve(
     ] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="8000; 8001 for imputation and 8002 for pooling. 0 picks one.")
+        int | None,
+        typer.Option(min=0, max=65535, help="8000; 8001 for imputation, 8002 for pooling, 8080 for web. 0 picks one."),
     ] = None,
     workers: Workers = None,
 ) -> None:

@@ -16,6 +16,7 @@ from hermes_protocol.settings import Settings
 from hermes_stats.errors import InputError
 
 DAY = 86_400
+_SIGN_IN_DAYS = 0.5
 _HOLDER = (
     select(UserRow.id, UserRow.name, UserRow.admin, TokenRow.id, TokenRow.analysis_id)
     .join(TokenRow)
@@ -45,6 +46,10 @@ def issue_token(
     session.flush()
     audit.record(session, by, "issue_token", user=user.name, token=row.id, pool=analysis_id)
     return NewToken(token=token, **dict(token_view(row)))
+
+
+def sign_in_token(session: Session, settings: Settings, user: UserRow) -> NewToken:
+    return issue_token(session, user.name, user, "sign-in", DAY * min(_SIGN_IN_DAYS, settings.token_days))
 
 
 def token_view(row: TokenRow) -> TokenView:

@@ -1,8 +1,6 @@
-from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query
-from pydantic import Field
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
@@ -10,45 +8,38 @@ from hermes_missing_data.accounts.access import find_dataset
 from hermes_missing_data.accounts.users import canonical
 from hermes_missing_data.models import AuditRow
 from hermes_missing_data.routing import AdminCall, Paging, UserCall
-from hermes_protocol.resources import Page
-from hermes_stats.records import Record
+from hermes_protocol.resources import AuditEntry, AuditPage
 
 router = APIRouter(prefix="/v1", tags=["Audit"])
 Filter = Annotated[str | None, Query(pattern=r"^[^\x00]*$")]
-
-
-class AuditEntry(Record):
-    at: datetime
-    user: str | None = Field(description="Null for the command line on the server.")
-    action: str
-    dataset: str | None
-    detail: dict[str, Any]
-    request_id: str | None
-
-
-class AuditPage(Page):
-    entries: list[AuditEntry]
+Order = Literal["oldest", "newest"]
 
 
 @router.get("/audit")
 def read_audit(
-    call: AdminCall, paging: Paging, user: Filter = None, dataset: Filter = None, action: Filter = None
+    call: AdminCall,
+    paging: Paging,
+    user: Filter = None,
+    dataset: Filter = None,
+    action: Filter = None,
+    order: Order = "oldest",
 ) -> AuditPage:
-    """For an administrator: who did what, oldest first."""
+    """For an administrator: who did what."""
     wanted = {"user_name": user and canonical(user), "dataset_id": dataset, "action": action}
     with call.server.database.reading() as session:
-        return _page(session, paging, select(AuditRow).filter_by(**{k: v for k, v in wanted.items() if v}))
+        return _page(session, paging, order, select(AuditRow).filter_by(**{k: v for k, v in wanted.items() if v}))
 
 
 @router.get("/datasets/{dataset_id}/audit")
-def read_dataset_audit(call: UserCall, dataset_id: str, paging: Paging) -> AuditPage:
-    """For its owner: who did what with this dataset, oldest first."""
+def read_dataset_audit(call: UserCall, dataset_id: str, paging: Paging, order: Order = "oldest") -> AuditPage:
+    """For its owner: who did what with this dataset."""
     with call.server.database.reading() as session:
         find_dataset(session, call.caller, dataset_id, "own")
-        return _page(session, paging, select(AuditRow).filter_by(dataset_id=dataset_id))
+        return _page(session, paging, order, select(AuditRow).filter_by(dataset_id=dataset_id))
 
 
-def _page(session: Session, paging: Paging, query: Select[Any]) -> AuditPage:
+def _page(session: Session, paging: Paging, order: Order, query: Select[Any]) -> AuditPage:
+    query = query.order_by(AuditRow.id if order == "oldest" else AuditRow.id.desc())
     entries = [
         AuditEntry(
             at=row.at,
@@ -58,6 +49,6 @@ def _page(session: Session, paging: Paging, query: Select[Any]) -> AuditPage:
             detail=row.detail,
             request_id=row.request_id,
         )
-        for row in session.scalars(paging.window(query.order_by(AuditRow.id)))
+        for row in session.scalars(paging.window(query))
     ]
     return AuditPage(**paging.page("entries", entries))

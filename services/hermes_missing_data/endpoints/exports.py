@@ -9,14 +9,12 @@ from hermes_missing_data.data.imputations import open_imputation
 from hermes_missing_data.data.shelf import Shelf
 from hermes_missing_data.routing import PackageCall, UserCall
 from hermes_protocol.errors import NotFound
+from hermes_protocol.resources import ExportFormat, ExportNotices
 from hermes_protocol.stored import load_imputation
-from hermes_stats.notices import Notice
-from hermes_stats.records import Record
 from hermes_stats.tables.exporting import export_notices, stream_imputation
 
 router = APIRouter(prefix="/v1/imputations/{imputation_id}", tags=["Imputations"])
 Layout = Literal["mice", "stata", "spss", "sas"]
-Format = Literal["csv", "tsv", "parquet", "xlsx", "sav", "dta", "xpt"]
 _TEXT_TYPES = {"csv": "text/csv", "tsv": "text/tab-separated-values"}
 _FILE: dict[str, Any] = {
     "response_class": Response,
@@ -29,12 +27,10 @@ _FILE: dict[str, Any] = {
 }
 
 
-class ExportNotices(Record):
-    notices: list[Notice]
-
-
 @router.get("/data", **_FILE)
-def export_imputation(call: UserCall, imputation_id: str, layout: Layout = "mice", format: Format = "csv") -> Response:
+def export_imputation(
+    call: UserCall, imputation_id: str, layout: Layout = "mice", format: ExportFormat = "csv"
+) -> Response:
     """All the imputations in one file, streamed."""
     return _export(call, imputation_id, layout, format, None)
 
@@ -45,7 +41,7 @@ def export_completed(
     imputation_id: str,
     k: Annotated[int, Path(description="From 1 to m.", ge=0, lt=2**31)],
     layout: Layout = "mice",
-    format: Format = "csv",
+    format: ExportFormat = "csv",
 ) -> Response:
     """One completed dataset."""
     return _export(call, imputation_id, layout, format, k)
@@ -53,7 +49,7 @@ def export_completed(
 
 @router.get("/export-notices")
 def get_export_notices(
-    call: UserCall, imputation_id: str, layout: Layout = "mice", format: Format = "csv"
+    call: UserCall, imputation_id: str, layout: Layout = "mice", format: ExportFormat = "csv"
 ) -> ExportNotices:
     """What to know about that file: the names that had to change, idle codes, and Stata's import command."""
     summary, header = open_imputation(call, imputation_id, "read")
@@ -61,7 +57,7 @@ def get_export_notices(
     return ExportNotices(notices=export_notices(imputation, layout, format))
 
 
-def _export(call: Call, imputation_id: str, layout: Layout, format: Format, index: int | None) -> Response:
+def _export(call: Call, imputation_id: str, layout: Layout, format: ExportFormat, index: int | None) -> Response:
     summary, header = open_imputation(call, imputation_id, "export", layout=layout, format=format, index=index)
     if index is not None and not 1 <= index <= summary.m:
         raise NotFound(f"There is no completed dataset {index}: they are numbered from 1 to {summary.m}.")

@@ -1,4 +1,4 @@
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Body
 from sqlalchemy import delete, select
@@ -6,21 +6,12 @@ from sqlalchemy import delete, select
 from hermes_missing_data.accounts import audit
 from hermes_missing_data.accounts.access import find_dataset
 from hermes_missing_data.accounts.users import find_user
-from hermes_missing_data.models import ShareRow, UserRow
+from hermes_missing_data.models import ShareRow, UserRow, WorkspaceRow
 from hermes_missing_data.routing import Paging, UserCall
-from hermes_protocol.resources import Page
+from hermes_protocol.resources import Grant, Page, Share
 from hermes_stats.errors import InputError
-from hermes_stats.records import Record
 
 router = APIRouter(prefix="/v1/datasets/{dataset_id}/shares", tags=["Sharing"])
-
-
-class Grant(Record):
-    access: Literal["read", "write"]
-
-
-class Share(Grant):
-    user: str
 
 
 class SharePage(Page):
@@ -59,5 +50,7 @@ def unshare(call: UserCall, dataset_id: str, name: str) -> None:
     with call.server.database.writing() as session:
         find_dataset(session, call.caller, dataset_id, "own")
         user = find_user(session, name)
-        session.execute(delete(ShareRow).filter_by(dataset_id=dataset_id, user_id=user.id))
+        if user.id != call.caller.id:
+            for kind in (ShareRow, WorkspaceRow):
+                session.execute(delete(kind).filter_by(dataset_id=dataset_id, user_id=user.id))
         audit.record(session, call.caller.name, "unshare", dataset_id, user=user.name)

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from hermes_missing_data.accounts import audit
 from hermes_missing_data.accounts.access import absent, by_id
 from hermes_missing_data.accounts.passwords import verify_password
-from hermes_missing_data.accounts.tokens import issue_token, lifetime, token_view
+from hermes_missing_data.accounts.tokens import issue_token, lifetime, sign_in_token, token_view
 from hermes_missing_data.models import TokenRow, UserRow
 from hermes_missing_data.routing import SIGN_IN, Paging, UserCall
 from hermes_missing_data.server import Server
@@ -17,7 +17,6 @@ from hermes_protocol.resources import NewToken, Page, TokenView
 from hermes_stats.records import Record
 
 router = APIRouter(tags=["Tokens"])
-_SIGN_IN_DAYS = 0.5
 
 
 class TokenRequest(Record):
@@ -35,8 +34,7 @@ def sign_in(request: Request) -> NewToken:
     server: Server = request.app.state.server
     user = verify_password(server, *_basic_credentials(request))
     with server.database.writing() as session:
-        seconds = lifetime(server.settings, min(_SIGN_IN_DAYS, server.settings.token_days))
-        return issue_token(session, user.name, user, "sign-in", seconds)
+        return sign_in_token(session, server.settings, user)
 
 
 def _basic_credentials(request: Request) -> tuple[str, str]:

@@ -1,0 +1,60 @@
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Response
+
+from hermes_missing_data.data.cells import read_cells
+from hermes_missing_data.data.imputations import open_imputation
+from hermes_missing_data.data.shelf import Shelf
+from hermes_missing_data.routing import Paging, UserCall, json_response
+from hermes_protocol.resources import Row, RowPage
+from hermes_protocol.stored import Header
+from hermes_stats.tables.cells import as_text
+from hermes_stats.tables.dataset import Column
+from hermes_stats.tables.rendering import Renderer
+
+router = APIRouter(prefix="/v1", tags=["Imputations"])
+_MOST_VALUES = 500_000  # in one page, were every cell missing
+
+
+@router.get("/imputations/{imputation_id}/rows", response_model=RowPage)
+def get_rows(
+    call: UserCall,
+    imputation_id: str,
+    paging: Paging,
+    variable: Annotated[list[str] | None, Query(description="May be repeated. By default, all.")] = None,
+) -> Response:
+    """A window on the data: observed cells as text, and the m values of each missing one."""
+    summary, header = open_imputation(call, imputation_id, "read_cells")
+    shelf, manifest = Shelf(call.server.database, summary.dataset, summary.id), header.manifest
+    positions = manifest.positions(variable and dict.fromkeys(variable))
+    paging.limit = max(1, min(paging.limit, _MOST_VALUES // (summary.m * len(positions))))
+    window = range(manifest.rows)[paging.offset : paging.offset + paging.limit + 1]
+    rows = [Row(row=index + 1, observed={}, imputed={}, idle=[]) for index in window]
+    for stored in (manifest.columns[each] for each in positions if rows):
+        _fill(rows, window, replace(shelf.columns([stored])[0], entry=stored.entry), header, shelf)
+    return json_response(RowPage(**paging.page("rows", rows)))
+
+
+def _fill(rows: list[Row], window: range, column: Column, header: Header, shelf: Shelf) -> None:
+    part = _slice(column, window)
+    texts = as_text(Renderer(part, imputed=False)(part.values)).to_pylist()
+    for index in np.flatnonzero(~np.isnan(part.values)):
+        rows[index].observed[column.name] = texts[index]
+    for index in part.idle:
+        rows[index].idle.append(column.name)
+    if count := len(part.missing):
+        before = int(np.searchsorted(column.missing, window.start))
+        for cell in read_cells(header, shelf, column.name, None, before, count):
+            rows[cell.row - 1 - window.start].imputed[column.name] = cell.values
+
+
+def _slice(column: Column, window: range) -> Column:
+    start, stop = window.start, window.stop
+    return replace(
+        column,
+        values=column.values[start:stop],
+        idle=column.idle[(column.idle >= start) & (column.idle < stop)] - start,
+        source=None if column.source is None else column.source[start:stop],
+    )

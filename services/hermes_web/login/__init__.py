@@ -1,0 +1,1 @@
+"""Who is at the browser: sessions, single sign-on, and the first start."""

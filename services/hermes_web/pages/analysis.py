@@ -1,0 +1,63 @@
+"""Step 3: the analysis that the imputations must suit, from pickers or as a formula."""
+
+from typing import Any
+
+from starlette.responses import Response
+
+from hermes_stats.language.parser import parse_formula
+from hermes_stats.language.syntax import Call, names, quoted_name
+from hermes_stats.planning.roles import IMPUTABLE
+from hermes_stats.planning.spec import Spec
+from hermes_web.forms import Form
+from hermes_web.planning import variables_of
+from hermes_web.study import Study, stated
+from hermes_web.visit import Pages, Visit
+
+router = Pages(prefix="/datasets/{dataset}")
+
+
+@router.page("/analysis", "GET POST")
+def analysis(visit: Visit) -> Response:
+    study, form = Study(visit), visit.form
+    variables = [each for each in study.dataset.variables if each.type in IMPUTABLE]
+    before = Form.showing(_fields(study))
+    if visit.posted:
+        # Whichever of the two ways was touched is the one that is meant.
+        picked = any(form.all(name) != before.all(name) for name in ("outcome", "event"))
+        picked |= set(form.all("terms")) != set(before.all("terms"))
+        typed = form["model"].split() != before["model"].split()
+        model = _formula(form) if picked and not typed else form["model"]
+        if not form.errors:
+            with form.checking("outcome" if picked and not typed else "model", ["family"]):
+                keys = {"model": model or None, "family": form["family"] or None}
+                study.state(Spec.model_validate(stated(study.spec) | keys))
+                return study.go("plan")
+    return study.page(
+        "analysis",
+        form=form if visit.posted else before,
+        spellings={each.name: quoted_name(each.name) for each in variables},
+        events=[each.name for each in variables if each.type == "binary" or each.name == before.raw("event")],
+    )
+
+
+def _formula(form: Form) -> str:
+    outcome, event = form.raw("outcome"), form.raw("event")
+    terms = [quoted_name(each) for each in form.all("terms") if each not in (outcome, event)]
+    if not outcome:
+        if terms or event:
+            form.refuse("outcome", "Choose the outcome that these variables should explain.")
+        return ""
+    left = f"Surv({quoted_name(outcome)}, {quoted_name(event)})" if event else quoted_name(outcome)
+    return f"{left} ~ {' + '.join(terms) or '1'}"
+
+
+def _fields(study: Study) -> dict[str, Any]:
+    spec, known = study.spec, [each.name for each in study.dataset.variables if each.type in IMPUTABLE]
+    fields = {"model": spec.model, "family": spec.family, "outcome": "", "event": ""}
+    if not spec.model:
+        return fields
+    outcome = parse_formula(spec.model).outcome
+    left = [each for each in names(outcome) if each in known]
+    is_survival = isinstance(outcome, Call) and outcome.function == "Surv"
+    terms = [each for each in variables_of(spec.model, known) if each in known and each not in left]
+    return fields | dict(zip(("outcome", "event")[: 1 + is_survival], left, strict=False)) | {"terms": terms}

@@ -1,0 +1,89 @@
+"""The first page: one's datasets, uploading, and the example. Also sharing and deleting."""
+
+import tomllib
+from pathlib import Path
+
+from starlette.datastructures import UploadFile
+from starlette.responses import Response
+
+from hermes_protocol.resources import DatasetSummary, DatasetView, Share
+from hermes_stats.tables.dataset import Entry
+from hermes_stats.tables.options import ReadOptions
+from hermes_web.api import segment
+from hermes_web.pages.administration import trail
+from hermes_web.study import Study
+from hermes_web.templating import Pager
+from hermes_web.visit import Pages, Visit, go
+
+router = Pages()
+_PACKAGE = Path(__file__).parents[1]
+_EXAMPLE_FOLDERS = (_PACKAGE / "example", _PACKAGE.parents[1] / "examples")  # in a wheel, and in a checkout
+_OPTIONS = {  # each with its label, and its choices if it has only a few
+    "sheet": ("Sheet", None),
+    "header_row": ("Row of names", None),
+    "separator": ("Separator", None),
+    "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
+    "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first"}),
+    "encoding": ("Encoding", None),
+    "empty_rows": ("Empty rows", {"keep": "Keep them", "drop": "Drop them"}),
+}
+_HINTS = {name: field.description for name, field in ReadOptions.model_fields.items()}
+
+
+@router.page("/", "GET POST")
+def home(visit: Visit) -> Response:
+    form = visit.form
+    if isinstance(file := form.values.get("file"), UploadFile) and file.filename:
+        with form.checking("file", _OPTIONS):
+            ReadOptions.model_validate(options := form.stated(*_OPTIONS))
+            upload = {"file": (file.filename, file.file)}
+            return go(f"/datasets/{visit.api.ask(DatasetView, '/v1/datasets', 'POST', files=upload, data=options).id}")
+    elif visit.posted:
+        form.refuse("file", "Choose a file first.")
+    datasets = visit.api.listed(DatasetSummary, "/v1/datasets", "datasets")
+    pager = Pager(len(datasets), 25, visit.number("page", 10**9))
+    return visit.page("home", datasets=pager.of(datasets), pager=pager, options=_OPTIONS, hints=_HINTS)
+
+
+@router.page("/datasets/example", "POST")
+def open_example(visit: Visit) -> Response:
+    folder = next(each for each in _EXAMPLE_FOLDERS if each.is_dir())
+    upload = {"file": ("cardiology.csv", (folder / "cardiology.csv").read_bytes())}
+    dataset = visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload)
+    spec = tomllib.loads((folder / "cardiology.toml").read_text("utf-8"))
+    entries = {
+        name: {key: keys.pop(key) for key in Entry.model_fields if key in keys}
+        for name, keys in spec["variables"].items()
+    }
+    visit.api.send("PATCH", f"/v1/datasets/{dataset.id}/dictionary", json={"variables": entries})
+    study = Study(visit, dataset.id)
+    study.keep(spec=spec)
+    return study.go("types")
+
+
+@router.page("/datasets/{dataset}")
+def resume(visit: Visit) -> Response:
+    study = Study(visit)
+    return study.go("run" if study.run or study.imputations else "types")
+
+
+@router.page("/datasets/{dataset}/sharing", "GET POST")
+def sharing(visit: Visit) -> Response:
+    study, form = Study(visit), visit.form
+    shares = f"{study.resource}/shares"
+    if form["do"] == "delete":
+        if form["sure"]:
+            visit.api.send("DELETE", study.resource)
+            return go("/")
+        form.refuse("sure", "Tick the box to confirm. Nothing has been deleted.")
+    elif form["remove"]:
+        visit.api.send("DELETE", f"{shares}/{segment(form['remove'])}")
+    elif form["user"]:
+        with form.checking("user"):
+            visit.api.send("PUT", f"{shares}/{segment(form['user'])}", json={"access": form["access"]})
+    elif visit.posted:
+        form.refuse("user", "Type the name with which your colleague signs in.")
+    if visit.posted and not form.errors:
+        return study.go("sharing")
+    found = visit.api.listed(Share, shares, "shares")
+    return study.page("sharing", shares=found, trail=trail(visit, f"{study.resource}/audit", {}))

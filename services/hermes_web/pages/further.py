@@ -1,0 +1,87 @@
+"""One step on from the results: sensitivity, validation and selection."""
+
+from collections.abc import Callable
+from typing import Any
+
+from starlette.responses import Response
+
+from hermes_protocol.resources import ImputationView
+from hermes_stats.reporting.selection import METHODS
+from hermes_web.forms import Form
+from hermes_web.planning import variables_of
+from hermes_web.study import Study, imputed, spec_that_made
+from hermes_web.visit import Pages
+
+router = Pages(prefix="/datasets/{dataset}")
+
+
+@router.page("/sensitivity", "GET POST")
+@imputed
+def sensitivity(study: Study, imputation: ImputationView) -> Response:
+    spec = spec_that_made(imputation)
+
+    def request(form: Form) -> dict[str, Any]:
+        grid = {key: values for key in ("shifts", "scales", "terms") if (values := form.items(key))}
+        rules = form.stated("where", "reference")
+        return {"dataset": study.id, "spec": spec, "variable": form.raw("variable"), **grid, **rules}
+
+    gaps = {each.name: each.missing for each in imputation.variables if each.name in spec.get("order", ())}
+    analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
+    names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
+    fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
+    return _ask(study, "sensitivity", "sensitivity", request, fields, names=names, model=spec.get("model"))
+
+
+@router.page("/validation", "GET POST")
+@imputed
+def validation(study: Study, imputation: ImputationView) -> Response:
+    def request(form: Form) -> dict[str, Any]:
+        return {"dataset": study.id, "spec": spec_that_made(imputation), **form.stated("repeats", "rows")}
+
+    return _ask(study, "validate", "validation", request, {"repeats": 200, "rows": ""})
+
+
+@router.page("/selection", "GET POST")
+@imputed
+def selection(study: Study, imputation: ImputationView) -> Response:
+    planned = spec_that_made(imputation)
+
+    def request(form: Form) -> dict[str, Any]:
+        lists = {key: form.items(key) for key in ("force", "fp")}
+        return {
+            "imputation": imputation.id,
+            "model": form["model"],
+            **form.stated("family", "method", "alpha"),
+            **lists,
+        }
+
+    fields = {
+        "model": planned.get("model"),
+        "family": study.family_to_show(imputation),
+        "method": "",
+        "alpha": 0.05,
+        "force": "",
+        "fp": "",
+    }
+    methods = {key: title.partition(":")[0] for key, title in METHODS.items()}
+    return _ask(study, "select", "selection", request, fields, methods=methods)
+
+
+def _ask(
+    study: Study, verb: str, step: str, request: Callable[[Form], dict[str, Any]], fields: dict[str, Any], **values: Any
+) -> Response:
+    """A form that starts a job, and that job. `fields` holds the defaults; the first takes an error with no place."""
+    form, job = study.visit.form, None
+    if study.visit.posted:
+        with form.checking(next(iter(fields)), fields):
+            study.start(verb, request(form))
+            study.keep(**{f"form.{verb}": {name: form.raw(name) for name in fields}})
+            return study.go(step)
+    else:
+        # What was asked about another imputation is no answer about this one.
+        form = Form.showing(study.recall(f"form.{verb}") or fields)
+        if study.was_asked(verb, request(form)):
+            job = study.job(verb)
+        else:
+            form = Form.showing(fields)
+    return study.page(step, job, form=form, **values)

@@ -1,0 +1,116 @@
+"""Step 4: the plan and its reasons, edited by variable, as a matrix, or as a script."""
+
+import tomllib
+from typing import get_args
+
+from starlette.responses import Response
+
+from hermes_protocol.errors import NotFound
+from hermes_stats.imputing.methods import METHODS
+from hermes_stats.planning.printing import plan_as_toml
+from hermes_stats.planning.spec import Spec, Transform, VariableSpec, load_spec
+from hermes_stats.reporting.glossary import explain
+from hermes_web.forms import Form, whole_if_so
+from hermes_web.planning import edits_in, with_variable, without_imputing
+from hermes_web.review import Review, planned
+from hermes_web.study import Study, stated
+from hermes_web.templating import Pager
+from hermes_web.visit import Pages, Visit
+
+router = Pages(prefix="/datasets/{dataset}/plan")
+_SETTINGS = ("m", "iterations", "seed")
+_KEYS = ("method", "transform", "applies", "derive", "shift")
+_MATRIX_CELLS = 4000  # on one page
+
+
+@router.page("", "GET POST")
+@planned
+def overview(visit: Visit, review: Review) -> Response:
+    study, form = review.study, visit.form
+    if visit.posted:
+        with form.checking("", [*_SETTINGS, "conditions"]):
+            keys = {key: value for key, value in stated(study.spec).items() if key not in _SETTINGS}
+            keys |= {key: whole_if_so(text) for key, text in form.stated(*_SETTINGS).items()}
+            study.state(Spec.model_validate(keys | {"conditions": form.lines("conditions")}))
+            return start_run(study) if form["do"] == "run" else study.go("plan", saved=1)
+    return review.page(
+        "plan", Form.showing(stated(study.spec) | {"variables": None, "conditions": "\n".join(study.spec.conditions)})
+    )
+
+
+def start_run(study: Study) -> Response:
+    study.start("impute", study.request_for(study.spec))
+    study.keep(imputation=None, analysis=None)
+    return study.go("run")
+
+
+@router.page("/reset", "POST")
+def reset(visit: Visit) -> Response:
+    study = Study(visit)
+    study.keep(spec=study.spec.model_dump(include={"model", "family"}) if visit.form["do"] == "plan" else None)
+    return study.go("plan")
+
+
+@router.page("/variable", "GET POST")
+@planned
+def variable(visit: Visit, review: Review) -> Response:
+    study, form, name = review.study, visit.form, visit.query.raw("name")
+    if not (chosen := review.plan.spec.variables.get(name)):
+        raise NotFound("The plan has no such variable. Choose one from the plan.")
+    if visit.posted:
+        with form.checking("", [*_KEYS, "predictors"], prefix=f"variables.{name}."):
+            keys = dict.fromkeys(_KEYS) | {"method": "auto"} | form.stated(*_KEYS)
+            spec = with_variable(study.spec, name, **keys)
+            if keys["method"] == "none":
+                review.choose(without_imputing(spec, name), {})
+            elif keys["derive"] or form["do"] == "automatic" or name not in review.imputed:
+                review.choose(with_variable(spec, name, predictors=None), {})
+            else:
+                review.choose(spec, {name: form.all("predictors")})
+            return study.go("plan", edited=1)
+    own = study.spec.variables.get(name, VariableSpec())
+    return review.page(
+        "plan_variable",
+        Form.showing(own.model_dump(include=set(_KEYS)) | {"predictors": chosen.predictors}),
+        name=name,
+        chosen=chosen,
+        methods=_methods(chosen, own),
+        transforms=get_args(Transform),
+    )
+
+
+def _methods(chosen: VariableSpec, own: VariableSpec) -> dict[str, str]:
+    suitable = [key for key, method in METHODS.items() if chosen.type in method.types or key == own.method]
+    now = f": {explain(chosen.method).title}" if own.method == "auto" and chosen.method in METHODS else ""
+    return {"auto": f"Automatic{now}"} | {key: explain(key).title for key in (*suitable, "none")}
+
+
+@router.page("/matrix", "GET POST")
+@planned
+def matrix(visit: Visit, review: Review) -> Response:
+    study, form, variables = review.study, visit.form, review.plan.spec.variables
+    imputed = review.imputed
+    pager = Pager(len(imputed), max(1, _MATRIX_CELLS // len(variables)), visit.number("page", 10**9))
+    if visit.posted:
+        rows = [name for name in form.all("row") if name in imputed]
+        with form.checking():
+            review.choose(study.spec, {name: form.all(f"for {name}") for name in rows})
+            return study.go("plan/matrix", page=pager.page, edited=1)
+    shown = Form.showing({f"for {name}": variables[name].predictors for name in pager.of(imputed)})
+    return review.page("plan_matrix", shown, rows=pager.of(imputed), pager=pager)
+
+
+@router.page("/script", "GET POST")
+@planned
+def script(visit: Visit, review: Review) -> Response:
+    study, form = review.study, visit.form
+    if visit.posted:
+        try:
+            keys = tomllib.loads(form.raw("script"))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            form.refuse("script", f"This is not valid TOML: {error}.")
+        else:
+            with form.checking("script"):
+                study.state(edits_in(load_spec(keys), review.plan.spec, study.spec))
+                return study.go("plan", saved=1)
+    return review.page("plan_script", Form.showing({"script": plan_as_toml(review.plan)}))

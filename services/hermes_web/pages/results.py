@@ -1,0 +1,70 @@
+"""Step 7: the pooled result of the planned analysis, or of any other."""
+
+from typing import Any
+
+from starlette.responses import Response
+
+from hermes_protocol.resources import ImputationView
+from hermes_stats.analysing.analyses import ANALYSES
+from hermes_stats.planning.roles import IMPUTABLE
+from hermes_stats.reporting.glossary import GLOSSARY
+from hermes_web.forms import Form, joined
+from hermes_web.study import Study, imputed, succeeded
+from hermes_web.visit import Pages
+
+router = Pages(prefix="/datasets/{dataset}")
+_TAKES: dict[str, list[str]] = {
+    name: ["analysis", *each.needs, *each.takes, "where"] for name, each in ANALYSES.items()
+}
+_TITLES = {name: GLOSSARY[name].title for name in ANALYSES} | {"regression": "Regression"}
+_BY_LINE = ("contrasts", "predict")
+
+
+@router.page("/results", "GET POST")
+@imputed
+def results(study: Study, imputation: ImputationView) -> Response:
+    form, job = study.visit.form, None
+    if form["do"] == "planned":
+        study.keep(analysis=None)
+        return study.go("results")
+    if study.visit.posted:
+        takes = _TAKES.get(form["analysis"], ["analysis"])
+        with form.checking("model" if "model" in takes else "analysis", takes):
+            keys = {key: value for key in takes if (value := _read(form, key))}
+            succeeded(study.obtain("analyse", {"imputation": imputation.id, **keys}))
+            study.keep(analysis=keys)
+            return study.go("results")
+    else:
+        keys = analysis_of(study, imputation)
+        shown = keys if study.recall("analysis") else keys | {"family": study.family_to_show(imputation)}
+        form = Form.showing({key: _written(key, value) for key, value in shown.items()})
+        with form.checking():
+            job = study.obtain("analyse", {"imputation": imputation.id, **keys})
+    return study.page(
+        "results",
+        job,
+        form=form,
+        analyses=_TITLES,
+        takes=_TAKES,
+        names=[each.name for each in imputation.variables if each.type in IMPUTABLE],
+        all_names=[each.name for each in imputation.variables],
+    )
+
+
+def analysis_of(study: Study, imputation: ImputationView) -> dict[str, Any]:
+    """The one that the user asked for last, or else the one that the imputations were made for."""
+    if chosen := study.recall("analysis"):
+        return chosen
+    if (plan := imputation.plan) and plan.spec.model:
+        return {"analysis": "regression", "model": plan.spec.model, "family": plan.spec.family}
+    return {"analysis": "descriptives"}
+
+
+def _read(form: Form, key: str) -> Any:
+    if key in _BY_LINE:
+        return form.lines(key)
+    return form.all(key) if key == "variables" else form.items(key) if key == "times" else form[key]
+
+
+def _written(key: str, value: Any) -> Any:
+    return "\n".join(value) if key in _BY_LINE else joined(value) if key == "times" else value

@@ -1,0 +1,66 @@
+"""Step 5, and what every job has: progress, cancelling and plots."""
+
+from starlette.responses import JSONResponse, Response
+
+from hermes_protocol.errors import NotFound
+from hermes_protocol.resources import JobView
+from hermes_stats.reporting.imputation import imputation_blocks, summary_of
+from hermes_web.pages.plan import start_run
+from hermes_web.presenting import present
+from hermes_web.study import Study
+from hermes_web.visit import Pages, Visit, go
+
+router = Pages()
+# A plot has styles of its own. Opened by itself, it still may neither run nor load anything.
+_PLOT_POLICY = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; sandbox"}
+
+
+@router.page("/datasets/{dataset}/run", "GET POST")
+def run(visit: Visit) -> Response:
+    study, form = Study(visit), visit.form
+    if form["use"]:
+        study.keep(imputation=form["use"], analysis=None)
+        return study.go("run")
+    if visit.posted:
+        with form.checking():
+            return start_run(study)
+    blocks = []
+    if not study.is_running and (made := study.imputation):
+        gaps = ((each.name, each.missing) for each in made.variables)
+        blocks = imputation_blocks(summary_of(made.m, made.rows, made.plan, gaps, {}, made.notices))
+    return study.page("run", blocks=blocks)
+
+
+@router.page("/jobs/{job}/progress")
+def progress(visit: Visit) -> Response:
+    job = _job(visit, wait=1)
+    return JSONResponse({"state": job.state, "progress": job.progress})
+
+
+@router.page("/datasets/{dataset}/jobs/{job}/cancel", "POST")
+def cancel(visit: Visit) -> Response:
+    visit.api.send("POST", f"/v1/jobs/{visit.id('job')}/cancel")
+    return _back(visit)
+
+
+@router.page("/datasets/{dataset}/jobs/{job}/retry", "POST")
+def retry(visit: Visit) -> Response:
+    """The page starts the job afresh once its slot is empty."""
+    Study(visit).forget(visit.id("job"))
+    return _back(visit)
+
+
+@router.page("/jobs/{job}/plot")
+def plot(visit: Visit) -> Response:
+    plots = [*shown.plots, *shown.more_plots] if (shown := present(_job(visit))) else []
+    if not (found := next((each for each in plots if each.name == visit.query.raw("name")), None)):
+        raise NotFound("This result has no such plot.")
+    return Response(found.svg(), headers=_PLOT_POLICY, media_type="image/svg+xml")
+
+
+def _job(visit: Visit, wait: float = 0) -> JobView:
+    return visit.api.ask(JobView, f"/v1/jobs/{visit.id('job')}", wait=wait)
+
+
+def _back(visit: Visit) -> Response:
+    return go(visit.own_page(visit.form["back"]))

@@ -1,0 +1,60 @@
+"""Templates. Everything that goes into one is escaped."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, TypeVar
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hermes_stats import __version__
+from hermes_stats.limits import limit
+from hermes_stats.reporting import numbers
+from hermes_stats.reporting.glossary import explain
+from hermes_web import presenting, wording
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Pager:
+    """Which part of a long list a page shows."""
+
+    total: int
+    size: int
+    wanted: int
+
+    @property
+    def pages(self) -> int:
+        return max(1, ceil(self.total / self.size))
+
+    @property
+    def page(self) -> int:
+        return min(self.wanted, self.pages)
+
+    def of(self, items: list[Item]) -> list[Item]:
+        return items[(self.page - 1) * self.size : self.page * self.size]
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("hermes_web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals |= {"term": explain, "version": __version__, "limit": limit, "families": wording.FAMILIES}
+_TEMPLATES.filters |= {
+    each.__name__: each
+    for each in (
+        *(numbers.amount, numbers.counted, numbers.fixed, numbers.percent),
+        *(wording.moment, wording.kind, wording.groups, wording.cell, wording.spread, wording.strength),
+        *(wording.pair_figures, presenting.plot_term, presenting.column_terms, presenting.noteworthy),
+    )
+}
+
+
+def render(template: str, **values: Any) -> str:
+    """Every template has the macros of parts.html and fields.html, and those see its values."""
+    for name in ("parts", "fields"):
+        values[name] = _TEMPLATES.get_template(f"{name}.html").make_module(values)
+    return _TEMPLATES.get_template(f"{template}.html").render(values)

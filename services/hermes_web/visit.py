@@ -1,0 +1,124 @@
+"""One request from a browser, and the one way to declare a page, which no session or CSRF check can be left out of."""
+
+import re
+from collections.abc import Callable
+from hmac import compare_digest
+from secrets import token_urlsafe
+from typing import Any
+from urllib.parse import urlencode
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from hermes_protocol.errors import Forbidden, NotFound, Unauthorized, problem_of
+from hermes_protocol.logs import log_fault, request_id
+from hermes_protocol.resources import NewToken, UserView
+from hermes_stats.errors import HermesError
+from hermes_web.api import Api
+from hermes_web.forms import Form
+from hermes_web.login.cookies import Session
+from hermes_web.site import Site
+from hermes_web.templating import render
+
+_OWN_PAGE = re.compile(r"/(?![/\\])[!-~]{0,2000}")
+_MOST_FIELDS = 150_000  # a page of the predictor matrix of the widest dataset
+_TITLES = {403: "That is not allowed", 404: "There is no such page", 500: "Something went wrong", 503: "Try again soon"}
+
+
+class Visit:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.site: Site = request.app.state.site
+        self.session = self.site.sessions.read(request) or Session(csrf=token_urlsafe(32))
+        self.api = Api(self.site.client, self.session.token)
+        self.user: UserView | None = None
+        self.query, self.form = Form(request.query_params), Form()
+        self.posted = request.method == "POST"
+        self.session_changed = False
+
+    @property
+    def path(self) -> str:
+        return self.request.scope["path"]
+
+    @property
+    def address(self) -> str:
+        query = self.request.scope["query_string"].decode("latin-1")
+        return f"{self.path}?{query}" if query else self.path
+
+    def id(self, name: str) -> str:
+        if not ((value := self.request.path_params[name]).isascii() and value.isalnum()):
+            raise NotFound("Check the address.")
+        return value
+
+    def number(self, name: str, most: int) -> int:
+        """From the query: a whole number from 1 to `most`, or else the nearest."""
+        text = self.query[name]
+        return max(1, min(int(text) if text.isdecimal() and len(text) < 16 else 1, most))
+
+    @staticmethod
+    def own_page(address: str) -> str:
+        """An address to go back to, which is never another site's."""
+        return address if _OWN_PAGE.fullmatch(address) else "/"
+
+    def become(self, token: NewToken | None) -> None:
+        """Signing in or out starts a new session, with a new CSRF value."""
+        self.session = Session(csrf=token_urlsafe(32), token=token and token.token, token_id=token and token.id)
+        self.session_changed = True
+
+    def page(self, template: str, status: int = 200, **values: Any) -> Response:
+        form: Form = values.setdefault("form", self.form)
+        return HTMLResponse(render(template, visit=self, **values), 422 if form.errors else status)
+
+    def refusal(self, status: int, message: str) -> Response:
+        return self.page("error", status, title=_TITLES.get(status, "That did not work"), message=message)
+
+
+def go(address: str, **query: object) -> Response:
+    return RedirectResponse(f"{address}?{urlencode(query)}" if query else address, 303)
+
+
+Page = Callable[[Visit], Response]
+
+
+class Pages(APIRouter):
+    def page(self, path: str, methods: str = "GET", public: bool = False) -> Callable[[Page], Page]:
+        def declare(page: Page) -> Page:
+            async def endpoint(request: Request) -> Response:
+                return await _answer(Visit(request), page, public)
+
+            self.add_api_route(path, endpoint, methods=methods.split(), name=page.__name__)
+            return page
+
+        return declare
+
+
+async def _answer(visit: Visit, page: Page, public: bool) -> Response:
+    request, site = visit.request, visit.site
+    try:
+        if not public:  # before any body is read
+            visit.user = await run_sync(visit.api.ask, UserView, "/v1/me", limiter=site.threads)
+        async with request.form(max_files=int(not public), max_fields=_MOST_FIELDS if visit.user else 20) as values:
+            visit.form = Form(values)
+            if visit.posted:
+                _check_origin(visit)
+            response = await run_sync(page, visit, limiter=site.threads)
+    except Unauthorized:
+        return go("/sign-in", **({} if visit.posted or visit.address == "/" else {"next": visit.address}))
+    except HermesError as error:
+        response = visit.refusal(problem_of(error).status, str(error))
+    except Exception as error:
+        if hasattr(error, "status_code") or "refusal" in request.scope:  # a body that is no form, or is too large
+            raise
+        log_fault("page crashed", error)
+        return visit.refusal(500, f"Your work is kept. Ask an administrator to find {request_id.get()} in the log.")
+    # Only a page that someone looks at counts as activity: a progress bar does not keep a session alive.
+    if visit.session_changed or isinstance(response, HTMLResponse):
+        site.sessions.write(request, response, visit.session)
+    return response
+
+
+def _check_origin(visit: Visit) -> None:
+    from_here = visit.request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
+    if not (from_here and compare_digest(visit.form["csrf"].encode(), visit.session.csrf.encode())):
+        raise Forbidden("This form has expired, or came from another site. Go back, reload the page and send it again.")

@@ -1,0 +1,62 @@
+"""The pages for tokens, sharing, users and the audit trail."""
+
+import re
+
+from tests.services.api import Api, ok, small_study
+from tests.services.stacks import PASSWORD
+from tests.web.visiting import Visitor, faults_of, fields_of, text_of
+
+
+def test_a_token_is_shown_once_and_can_be_revoked(embedded, analyst, visitor):
+    refused = visitor.submit("/account", do="token", name="laptop", days="9999")
+    assert "up to 90 days" in faults_of(refused)["days"] and fields_of(refused)["name"] == ["laptop"]
+    page = visitor.submit("/account", do="token", name="laptop", days="2")
+    api = Api(embedded.url, re.search(r'"(hmi_[^"]+)"', page.text)[1])
+    assert ok(api.get("/v1/me"))["name"] == analyst.name and api.token not in visitor.get("/account").text
+    visitor.post(re.search(r"/account/tokens/\w+/revoke", page.text)[0], data={"csrf": fields_of(page)["csrf"]})
+    assert api.get("/v1/me").status_code == 401
+
+
+def test_changing_a_password_ends_the_other_sessions(embedded):
+    api, new = embedded.user(), {"do": "password", "new": "a better password"}
+    user = Visitor(embedded.web_url).sign_in(api.name)
+    assert list(faults_of(user.submit("/account", new, current=PASSWORD, again="another"))) == ["again"]
+    assert list(faults_of(user.submit("/account", new, current="forgotten", again=new["new"]))) == ["current"]
+    assert "Saved" in user.submit("/account", new, current=PASSWORD, again=new["new"]).text
+    assert api.get("/v1/me").status_code == 401
+
+
+def test_a_reader_analyses_the_owners_imputation_until_it_is_unshared(embedded, visitor):
+    name, study = embedded.user().name, visitor.upload(small_study())
+    visitor.submit(f"{study}/analysis", model="y ~ x")
+    visitor.impute(study)
+    assert "no user 'nobody'" in faults_of(visitor.submit(f"{study}/sharing", user="nobody"))["user"]
+    visitor.submit(f"{study}/sharing", user=name, access="read")
+    reader = Visitor(embedded.web_url).sign_in(name)
+    assert "Run again" not in reader.get(study).text
+    assert "Linear regression: y ~ x" in text_of(reader.settled(f"{study}/results"))
+    assert f"{name} analyse" in text_of(visitor.submit(f"{study}/sharing", remove=name))
+    assert reader.get(f"{study}/results").status_code == 404
+
+
+def test_deleting_needs_a_confirmation(visitor):
+    study = visitor.upload(small_study())
+    assert list(faults_of(visitor.submit(f"{study}/sharing", do="delete"))) == ["sure"]
+    assert visitor.get(study).is_success
+    assert study not in visitor.submit(f"{study}/sharing", do="delete", sure="true").text
+    assert visitor.get(study).status_code == 404
+
+
+def test_an_administrator_manages_users_and_reads_the_trail(embedded):
+    name = embedded.user().name
+    ok(embedded.admin.patch(f"/v1/users/{name}", json={"admin": True}))
+    admin = Visitor(embedded.web_url).sign_in(name)
+    assert list(faults_of(admin.submit("/users", do="add", name="j.smith", password="short"))) == ["password"]
+    assert list(faults_of(admin.submit("/users", do="add", name="j smith"))) == ["name"]
+    admin.submit("/users", do="add", name="j.smith")
+    admin.submit("/users", do="reset", user="j.smith", reset=PASSWORD)
+    user = Visitor(embedded.web_url).sign_in("j.smith")
+    admin.submit("/users", do="disable", changed="j.smith")
+    assert user.get("/").url.path == "/sign-in"
+    trail = text_of(admin.get("/audit", params={"user": name}))
+    assert re.findall(r"(\w+) user j\.smith", trail) == ["change_user", "set_password", "add_user"]
