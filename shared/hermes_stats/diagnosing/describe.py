@@ -7,7 +7,7 @@ import numpy as np
 
 from hermes_stats.arrays import Floats
 from hermes_stats.diagnosing import differences, numeric, patterns
-from hermes_stats.diagnosing.description import Comparison, Description, Difference, NumericModel, VariableDescription
+from hermes_stats.diagnosing.description import Comparison, Description, NumericModel, VariableDescription
 from hermes_stats.diagnosing.encoding import Encoding, zero_filled
 from hermes_stats.diagnosing.little import little
 from hermes_stats.diagnosing.mechanism import mechanism
@@ -22,7 +22,7 @@ from hermes_stats.threads import one_blas_thread
 
 __all__ = ["Description", "check", "describe"]
 
-_MOST_PATTERNS, _MOST_PAIRS, _MOST_DIFFERENCES = 1_000, 4_000, 8
+_MOST_PATTERNS, _MOST_PAIRS = 1_000, 4_000
 _MOST_CELLS, _FEWEST_ROWS, _MOST_VARIABLES = 1_000_000, 2_000, 250
 _MOST_ROWS_OF_A_MODEL = 10_000
 
@@ -146,7 +146,7 @@ class _Gaps:
                 variable=name,
                 complete_rows=int(np.sum(own == 0)),
                 incomplete_rows=int(np.sum(own == 1)),
-                differences=rows if name is None else sorted(rows, key=_surprise)[:_MOST_DIFFERENCES],
+                differences=rows,
                 survival=differences.survival(follow_up[0], follow_up[1], own) if follow_up else None,
             )
 
@@ -159,7 +159,3 @@ class _Gaps:
                 predictors = stated or numeric.best_predictors(name, encoding, matrix, self._barred(name))
                 if found := numeric.numeric_model(name, predictors, encoding, matrix):
                     yield found
-
-
-def _surprise(difference: Difference) -> tuple[float, float]:
-    return 1.0 if difference.p is None else difference.p, -abs(difference.standardised or 0)

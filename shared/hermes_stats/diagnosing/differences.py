@@ -19,12 +19,14 @@ from hermes_stats.pooling.rubin import finite
 from hermes_stats.pooling.scales import exp
 from hermes_stats.tables.dataset import Column, Dataset
 
+_MOST_OF_A_VARIABLE = 8
 _GROUPS = ("complete", "incomplete")
 _CURVES = "Surv(time, event) ~ rows"
 
 
 def differences(encoding: Encoding, matrix: Floats, gaps: Floats, skipped: Sequence[str]) -> list[list[Difference]]:
-    """For each row of `gaps` (1 incomplete, 0 complete, NaN neither), every term that both groups have values of.
+    """For each row of `gaps` (1 incomplete, 0 complete, NaN neither), the terms that both groups have values of.
+    The first row gets them all, and each other only its most surprising.
 
     A mean gets Welch's test, and a share the test with a common variance, which holds for a rare level too.
     """
@@ -42,19 +44,20 @@ def differences(encoding: Encoding, matrix: Floats, gaps: Floats, skipped: Seque
     scale = np.sqrt(variances.mean(axis=0))
     standardised = np.where(scale > 1e-7, gap / scale, np.nan)
     p = np.where(variance > 1e-14, 2 * stdtr(df, -np.abs(gap) / np.sqrt(variance)), np.nan)
+    usable = (counts.min(axis=0) > 1) & np.array([term.variable not in skipped for term in encoding.terms])
+    ranked = np.lexsort((-np.abs(np.nan_to_num(standardised)), np.nan_to_num(p, nan=1.0)))
     return [
         [
             Difference(
-                term=term.name,
+                term=encoding.terms[j].name,
                 complete=raw[0, row, j],
                 incomplete=raw[1, row, j],
                 standardised=finite(standardised[row, j]),
                 p=finite(p[row, j]),
             )
-            for j, term in enumerate(encoding.terms)
-            if counts[:, row, j].min() > 1 and term.variable not in skipped
+            for j in (order[usable[row, order]][:_MOST_OF_A_VARIABLE] if row else np.flatnonzero(usable[row]))
         ]
-        for row in range(len(gaps))
+        for row, order in enumerate(ranked)
     ]
 
 

@@ -17,8 +17,8 @@ _MOST_OF_EACH = 5_000  # rows with and without a gap; sampling on the outcome le
 
 def mechanism(name: str, encoding: Encoding, filled: Floats, gaps: Floats, barred: Sequence[str]) -> Mechanism:
     """`filled` has the terms with unknown cells at the mean. `gaps` is 1 if missing, 0 if observed, NaN if idle."""
-    rows = np.concatenate([_thinned(np.flatnonzero(gaps == each)) for each in (0, 1)])
-    matrix, missing = filled[:, rows], gaps[rows] == 1
+    rows = np.sort(np.concatenate([_thinned(np.flatnonzero(gaps == each)) for each in (0, 1)]))
+    matrix, missing = filled if len(rows) == len(gaps) else filled.take(rows, axis=1), gaps[rows] == 1
     candidates = [j for j, term in enumerate(encoding.terms) if term.variable not in (name, *barred)]
     if not candidates or missing.all() or not missing.any():
         return Mechanism(variable=name, predictors=[], auc=None)

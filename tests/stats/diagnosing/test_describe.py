@@ -97,6 +97,7 @@ def test_the_causes_of_gaps_are_found_with_the_odds_ratios_of_statsmodels():
 def test_differences_are_those_of_scipy():
     frame = study()
     found = {each["term"]: each for each in part(hm.describe(frame), "comparisons", "y")["differences"]}
+    assert len(found) == 8 and next(iter(found)) == "x"
     gap = frame["y"].isna()
     complete, incomplete = frame["x"][~gap], frame["x"][gap]
     assert (found["x"]["complete"], found["x"]["incomplete"]) == pytest.approx((complete.mean(), incomplete.mean()))
