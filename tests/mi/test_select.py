@@ -17,7 +17,7 @@ FLAGS = [f"--{key}={value}" for key, value in QUICK.items()]
 @pytest.fixture(autouse=True)
 def table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with_gaps(study(200), "a", "g", "p").round(3).to_csv("study.csv", index=False)
+    with_gaps(study(500), "a", "g", "p").round(3).to_csv("study.csv", index=False)
     return pd.read_csv("study.csv")
 
 
@@ -45,6 +45,30 @@ def test_saved_imputations_are_known_for_what_they_are(table):
         imputation.select(seed=2)
 
 
+@pytest.mark.parametrize("layout", ["stata", "spss", "sas"])
+def test_no_layout_is_taken_for_one_long_table(table, layout):
+    imputation = hm.impute(table, MODEL, **QUICK)
+    imputation.write("long.csv", layout)
+    assert hm.select("long.csv", MODEL).table.equals(imputation.select().table)
+
+
+def test_a_plain_name_numbers_imputations_only_if_it_cuts_equal_blocks(table):
+    whole = table[["y", "b", "c"]]
+    pd.concat(whole.assign(imp=k) for k in (1, 2)).to_csv("long.csv", index=False)
+    assert hm.select("long.csv", "y ~ b + c").to_dict()["rows"] == len(table)
+    for name, values in (("imp", table["visits"]), ("imp", table.index % 2), ("m", table.index % 4)):
+        assert hm.select(whole.assign(**{name: values}), "y ~ b + c", **QUICK).to_dict()["rows"] == len(table)
+
+
+@pytest.mark.parametrize("outcome", ["y", "sick", "Surv(time, dead)"])
+def test_the_command_reports_that_nothing_is_left(outcome):
+    command = ["select", "study.csv", "--model", f"{outcome} ~ h + p", "--alpha", "1e-9", *FLAGS]
+    found = hermes(*command, "--json", "--out", "t.csv").json
+    assert (found["selected"], found["model"]) == ([], f"{outcome} ~ 1") and found["steps"]
+    ending = hermes(*command, "--fp", "p", "--degree", "1", "--plots", "plots")
+    assert "Kept: nothing" in ending.out and "no plot" in ending.err
+
+
 def test_a_list_of_models_gives_one_table(table, tmp_path):
     (tmp_path / "models.txt").write_text("# the outcomes\r\n" + "\r\n\r\n".join(MODELS), encoding="utf-8-sig")
     result = hm.select(table, MODELS, **QUICK)
@@ -58,10 +82,12 @@ def test_a_list_of_models_gives_one_table(table, tmp_path):
 def test_a_curve_is_plotted_and_names_stay_text(table, tmp_path):
     name = "$x_<b>$"
     table.rename(columns={"p": name}).to_csv("odd.csv", index=False)
-    options = ["--fp", name, "--force", name, "--degree", "1", "--plots", "plots"]
+    options = ["--fp", name, "--force", name, "--degree", "1", "--plots", "plots", "--report", "r.html"]
     assert "Closed tests" in hermes("select", "odd.csv", "--model", f"sick ~ a + `{name}`", *options, *FLAGS).out
     (plot,) = (tmp_path / "plots").iterdir()
     assert "$x_&lt;b&gt;$" in plot.read_text()
+    page = (tmp_path / "r.html").read_text()
+    assert "image/svg+xml" in page and "<b>" not in page
 
 
 @pytest.mark.parametrize(
@@ -90,7 +116,7 @@ def test_a_server_gives_the_same_numbers(embedded, monkeypatch):  # noqa: F811
     user = embedded.user()
     monkeypatch.setenv("HERMES_TOKEN", user.token)
     with hm.Client(embedded.url) as client:
-        for model, options in ((MODEL, {}), (MODELS, {}), (MODEL, {"fp": "p", "degree": 1})):
+        for model, options in ((MODELS, {}), (MODEL, {"fp": "p", "degree": 1})):
             here, there = (verbs.select("study.csv", model, **options, **QUICK) for verbs in (hm, client))
             assert there.to_dict() == here.to_dict()
         assert user.get("/v1/datasets").json()["datasets"] == []
@@ -99,5 +125,24 @@ def test_a_server_gives_the_same_numbers(embedded, monkeypatch):  # noqa: F811
     expected = local.select().to_dict()
     assert user.run("select", imputation=stored.id, model=MODEL) == expected
     assert hermes("select", stored.id, "--imputed", "--server", embedded.url, "--json").json == expected
+    job = user.start("select_many", imputation=stored.id, models=MODELS)
+    assert user.result(job) and "complete_case_unadjusted" in user.get(f"/v1/jobs/{job}/table").text
     assert "either" in refusal(user.message("select", model=MODEL), 422)
     assert "'a'" in refusal(user.message("select", dataset=stored.dataset, model=MODEL, force=["aa"]), 422)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["y ~ a + c + g + p", MODEL, "Surv(time, dead) ~ a + c + g", "Surv(time, dead) ~ p"])
+def test_every_route_of_the_command_gives_one_answer(model, embedded, monkeypatch):  # noqa: F811
+    user = embedded.user()
+    monkeypatch.setenv("HERMES_TOKEN", user.token)
+    hermes("impute", "study.csv", "--model", model, "--out", "long.csv", *FLAGS)
+    expected, *others = (
+        hermes("select", *data, "--model", model, "--alpha", "0.01", "--json", *server).json
+        for data in (["study.csv", *FLAGS], ["long.csv"])
+        for server in ([], ["--server", embedded.url])
+    )
+    assert expected["selected"] == (["a", "g"] if "g" in model else [])
+    for key in ("selected", "steps", "terms", "statistics", "complete_case", "seed"):
+        assert [each[key] for each in others] == [expected[key]] * 3
+    assert user.get("/v1/datasets").json()["datasets"] == []

@@ -9,6 +9,8 @@ from hermes_protocol.errors import Conflict
 from hermes_protocol.verb import verbs
 from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.sheet import pooled_sheet
+from hermes_stats.reporting.study import study_sheet
+from hermes_stats.selecting.results import StudyResult
 
 router = APIRouter(prefix="/v1")
 Format = Literal["csv", "xlsx"]
@@ -21,9 +23,9 @@ _FILE: dict[str, Any] = {
 
 @router.get("/jobs/{job_id}/table", tags=["Jobs"], **_FILE)
 def get_job_table(call: UserCall, job_id: str, format: Format = "csv") -> Response:
-    """The pooled result of a job that is done, for a spreadsheet."""
+    """The pooled result of a job that is done, or the table of its many models, for a spreadsheet."""
     job = show_job(call, job_id)
-    if not issubclass(reply := verbs()[job.verb].reply, PooledResult):
+    if not issubclass(reply := verbs()[job.verb].reply, PooledResult | StudyResult):
         raise Conflict(f"`{job.verb}` gives no pooled table. Its result is at /v1/jobs/{job.id}.")
     if job.state != "done":
         raise Conflict(f"The job is {job.state}, and only one that is done has a table.")
@@ -39,6 +41,7 @@ def get_pool_table(call: UserCall, pool_id: str, format: Format = "csv") -> Resp
     return _sheet(pool.result, format)
 
 
-def _sheet(result: PooledResult, format: Format) -> Response:
+def _sheet(result: PooledResult | StudyResult, format: Format) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="pooled.{format}"'}
-    return Response(pooled_sheet(result, format), headers=headers, media_type=_TYPES[format])
+    content = study_sheet(result, format) if isinstance(result, StudyResult) else pooled_sheet(result, format)
+    return Response(content, headers=headers, media_type=_TYPES[format])
