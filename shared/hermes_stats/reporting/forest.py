@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,8 +25,9 @@ _WIDEST_LOG_RATIO = 7.0  # beyond a ratio of 1,000, as under separation, an inte
 def forest_plots(result: PooledResult) -> Iterator[Plot]:
     lines = [line for line in zip(result.terms, twins_of(result), strict=True) if line[0].term != "Intercept"]
     ratio = RATIOS.get(result.family)
-    for number, start in enumerate(range(0, len(lines), _TERMS_A_PAGE), 1):
-        page = lines[start : start + _TERMS_A_PAGE]
+    step = ceil(len(lines) / ceil(len(lines) / _TERMS_A_PAGE)) if lines else 1  # so that the pages are alike
+    for number, start in enumerate(range(0, len(lines), step), 1):
+        page = lines[start : start + step]
         title = f"{(ratio or 'coefficient').capitalize()}s with 95% intervals"
         name, size = "forest" if number == 1 else f"forest-{number}", (7.5, 1.1 + 0.34 * len(page))
         yield Plot(name, title, partial(_forest, page, ratio), size)

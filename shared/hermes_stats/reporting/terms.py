@@ -12,12 +12,12 @@ RATIO_TITLES: dict[str | None, str] = {"logistic": "OR", "poisson": "RR", "cox":
 
 
 def term_table(result: PooledResult, wide: bool = False) -> Table:
-    """With `wide`, no field is given up to fit a terminal."""
+    """`wide` is for a page: both intervals always show, and a ratio stands without its logarithm."""
     terms, twins = result.terms, twins_of(result)
     ratio, costly = RATIO_TITLES.get(result.family), gaps_matter(result.terms)
     group = POOLED if any(twins) else ""
     names = field("term", terms, lambda each: each.term)
-    linear = [field("estimate", terms, lambda each: number(each.estimate), group)] if ratio else []
+    linear = [field("estimate", terms, lambda each: number(each.estimate), group)] if ratio and not wide else []
     pooled = [
         *estimate_fields(ratio or "estimate", estimates_shown(terms, ratio), group),
         p_field(terms, group),

@@ -13,13 +13,16 @@ from hermes_stats.reporting.paper.imputing import NO_PLAN, NOTHING_IMPUTED
 from hermes_stats.reporting.paper.parts import Figure, Part, Section, joined
 from hermes_stats.reporting.paper.privacy import FEWEST
 
-_MOST_TRACED, _MOST_COMPARED = 6, 12
+_MOST_TRACED, _MOST_COMPARED, _MOST_DETAILED = 6, 12, 15
 _WIDEST = 9.0  # inches; shrunk to the page from more, a plot's text would be too small to read
 _UNSETTLED = ("not_converged", "iterations_capped")
-_CAPTIONS = {
-    "": "Values imputed by variable, and the verdict on them",
-    "Numbers: mean (sd)": "Observed and imputed numbers: mean (sd)",
-    "Categories: shares": "Observed and imputed categories: shares",
+_CAUTIONS = {
+    _UNSETTLED: "The chains did not converge for every variable.",
+    ("unplanned_term", "not_compatible"): "The imputations do not allow for every term of the analysis.",
+    ("separation", "exact_fit"): "The data cannot support every estimate of the model.",
+    ("much_missing_information",): "For some results, over half of the information is missing.",
+    ("m_too_small",): "With so few imputations, a conclusion could change on a rerun.",
+    ("suspicious_code",): "A value that looks like a code for missing was taken as a real one.",
 }
 
 
@@ -96,15 +99,36 @@ def observed_and_imputed(found: Findings) -> Section:
         "named. A curve is a smoothed density without its far tails, one for each of the first imputations."
     )
     parts += _figure(found.inspection, first[:_MOST_COMPARED], "distributions", caption)
-    for block in inspection_blocks(found.inspection):
-        if isinstance(block, Table):
-            parts.append(replace(block, title=_CAPTIONS.get(block.title, block.title)))
-        elif isinstance(block, Bullets):
-            parts.append(block)
+    parts += _tables(found)
     if withheld := [each.name for each in variables if not each.distributions and not each.frequencies]:
         reason = f"under {FEWEST} were observed or imputed, or the levels might identify someone"
         parts.append(Paragraph(f"The values of {joined(withheld, 60)} are not summarised, because {reason}."))
     return Section(title, parts, ["observed_imputed", "expected", "status"])
+
+
+def _tables(found: Findings) -> Iterator[Part]:
+    """Every variable gets its verdict. Of many, only those that matter get their distributions."""
+    whole, few = found.inspection, len(found.inspection.variables) <= _MOST_DETAILED
+    chosen = [
+        each for each in whole.variables if few or each.status == "suspect" or found.part_in_analysis(each.name) != "no"
+    ]
+    verdicts = next(each for each in inspection_blocks(whole) if isinstance(each, Table))
+    yield replace(verdicts, title="Values imputed by variable, and the verdict on them")
+    cut = ", for the variables that are analysed or suspect" * (len(chosen) < len(whole.variables))
+    for block in inspection_blocks(whole.model_copy(update={"variables": chosen})):
+        if isinstance(block, Bullets):
+            yield block
+        elif isinstance(block, Table) and block.title:
+            yield replace(block, title=f"Observed and imputed {block.title[0].lower()}{block.title[1:]}{cut}")
+
+
+def cautions(found: Findings) -> Iterator[str]:
+    """What a reader should know before using the results."""
+    for codes, caution in _CAUTIONS.items():
+        if found.has_notice(*codes):
+            yield caution
+    if suspect := [each.name for each in found.inspection.variables if each.status == "suspect"]:
+        yield f"The imputed values of {joined(suspect, 8)} need a closer look."
 
 
 def _figure(whole: Inspection, variables: Sequence[InspectedVariable], name: str, caption: str) -> Iterator[Figure]:

@@ -11,7 +11,7 @@ from hermes_stats.reporting.paper.parts import Figure, Part, Section, joined, p_
 from hermes_stats.reporting.paper.privacy import FEWEST
 from hermes_stats.tables.dataset import Column
 
-_MOST_OTHERS, _MOST_PATTERNS = 12, 10
+_MOST_OTHERS, _MOST_PATTERNS, _MOST_DRAWN = 12, 10, 30
 
 
 def missing_values(found: Findings) -> Section:
@@ -27,6 +27,7 @@ def missing_values(found: Findings) -> Section:
             f"The most common of {counted(description.pattern_count, 'pattern')} of gaps, over all variables but "
             "identifiers and free text. Each line is a pattern, with its missing variables in colour."
         )
+        caption += " Only the variables with the most gaps are drawn." * (len(found.incomplete) > _MOST_DRAWN)
         parts.append(Figure(replace(plot, size=(min(plot.size[0] + 1, 9.0), 0.7 * plot.size[1])), caption))
     idle = ["idle"] if any(len(each.idle) for each in found.incomplete) else []
     return Section(title, parts, ["missing", *idle, "pattern"])

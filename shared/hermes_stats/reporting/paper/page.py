@@ -45,7 +45,8 @@ def report_html(
             methods.methods(found),
             repeating.repeating(found, options.file_checksum),
         ]
-    return _template().render(subject=title_of(result), facts=_facts(found), sections=sections)
+        cautions = list(checks.cautions(found))
+    return _template().render(subject=title_of(result), facts=_facts(found), cautions=cautions, sections=sections)
 
 
 def _facts(found: Findings) -> dict[str, str]:

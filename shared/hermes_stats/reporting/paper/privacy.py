@@ -74,6 +74,10 @@ def is_personal(column: Column) -> bool:
     return bool(column.levels) and hidden_levels(column) == set(column.levels)
 
 
+def is_too_telling(column: Column) -> bool:
+    return is_personal(column) or np.count_nonzero(~np.isnan(column.values)) < FEWEST
+
+
 def safe_variable(variable: InspectedVariable, column: Column) -> InspectedVariable:
     hidden = hidden_levels(column)
     said = [each.message if each.code in _SAFE_FLAGS else _REWORDED_FLAGS.get(each.code, "") for each in variable.flags]
@@ -109,8 +113,9 @@ def _without_tails(found: Densities, variable: InspectedVariable) -> Densities:
 
 
 def without_variables(result: PooledResult, names: list[str]) -> PooledResult:
-    """Without the counts of these variables' levels, and the notices about those."""
-    leads, ends = tuple(f"{name}[" for name in names), tuple(f" of {name}" for name in names)
+    """Descriptives or cross-tables without these variables' figures, and without the notices about those."""
+    leads = tuple(name + mark for name in names for mark in (" = ", ": "))
+    ends = tuple(f" of {name}" for name in names)
 
     def kept(rows: list[PooledStatistic]) -> list[PooledStatistic]:
         return [each for each in rows if not each.name.startswith(leads) and not each.table.endswith(ends)]

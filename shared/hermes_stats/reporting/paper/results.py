@@ -14,8 +14,8 @@ _MOST_PLOTS = 5
 
 
 def results(found: Findings) -> Section:
-    personal = [each for each in found.request.variables if each in found.dataset]
-    personal = [each for each in personal if privacy.is_personal(found.dataset[each])]
+    tabulated = found.request.variables if found.request.analysis in ("descriptives", "crosstab") else []
+    personal = [each.name for each in found.dataset if each.name in tabulated and privacy.is_too_telling(each)]
     result = privacy.without_variables(found.result, personal)
     tables = pooled_tables(result, wide=True)
     twin = result.complete_case
@@ -25,9 +25,10 @@ def results(found: Findings) -> Section:
         tables[0] = replace(first, title=f"{what}, pooled over the imputations{beside}")
     figures = [Figure(each, f"{each.title}{beside}.") for each in pooled_plots(result)[:_MOST_PLOTS]]
     lead = Paragraph(f"{title_of(result)}. {circumstances_of(result)}.")
-    parts: list[Part] = [lead, *tables[:1], *figures, *tables[1:]]
+    before = 1 if result.terms else 0
+    parts: list[Part] = [lead, *tables[:before], *figures, *tables[before:]]
     if personal:
-        parts.append(Paragraph(f"The levels of {joined(personal)} might identify someone, and are left out."))
+        parts.append(Paragraph(f"The values of {joined(personal)} might identify someone, and are left out."))
     sampled = [each for each in found.inspection.notices if each.code == "sampled_imputations"]
     if notices := privacy.notice_texts([*result.notices, *sampled]):
         parts.append(Bullets("Notices of the run", notices))

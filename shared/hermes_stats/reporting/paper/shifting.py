@@ -28,7 +28,7 @@ def sensitivity(found: Findings) -> Section:
     if not is_of_these_imputations(found):
         parts.append(Paragraph("It was run with other settings, so with no shift it differs from the results above."))
     parts += [
-        Figure(replace(each, size=(each.size[0], 0.8 * each.size[1])), f"The effect of {each.title}.")
+        Figure(replace(each, size=(each.size[0], 0.8 * each.size[1])), f"The estimate for {each.title}.")
         for each in islice(sensitivity_plots(shifted), _MOST_PLOTS)
     ]
     blocks = (each for each in sensitivity_blocks(shifted) if not isinstance(each, Heading) and each not in conclusion)
@@ -39,7 +39,7 @@ def sensitivity(found: Findings) -> Section:
 
 def _captioned(block: Block, terms: list[str]) -> Block:
     if isinstance(block, Table) and block.title in terms:
-        return replace(block, title=f"The effect of {block.title} at each point of the grid")
+        return replace(block, title=f"The estimate for {block.title} at each point of the grid")
     return block
 
 
