@@ -29,7 +29,7 @@ def telltale():
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.slow),  # with its plots
         {"analysis": "crosstab", "by": "smoker", "variables": ["surname", "stage"]},
         {"analysis": "descriptives", "variables": ["chol", "surname", "rare"]},
     ],
@@ -73,6 +73,7 @@ def test_a_notice_of_an_unknown_kind_is_not_quoted():
     assert "SECRET" not in text
 
 
+@pytest.mark.slow
 def test_markup_in_names_and_levels_is_text_and_nothing_is_loaded():
     name, level = "</title></pre><script>x</script>", '"><img src=x> {{7*7}} $a$'
     frame = ward()[["age", "chol", "smoker"]].replace({"no": "!", "yes": level}).rename(columns={"chol": name})

@@ -47,7 +47,7 @@ def _forest(lines: Sequence[Line], ratio: str | None, figure: "Figure") -> None:
     axes.set_yticks(range(len(lines)), [label(each.term, 34) for each in pooled])
     axes.set(ylim=(len(lines) - 0.5, -0.5), xlabel=ratio or "coefficient", xscale="log" if ratio else "linear")
     axes.set_xlim(*(np.exp(edges) if ratio else edges))
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=7)
     axes.spines["left"].set_visible(False)
     if ratio:
         plain_log_ticks(axes.xaxis)

@@ -10,10 +10,11 @@ from hermes_stats.diagnosing import description, inspection
 from hermes_stats.errors import InputError
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.planning.spec import Family, Spec, Transform, VariableSpec
-from hermes_stats.pooling.results import PooledResult, PooledTerm, PooledTest
+from hermes_stats.pooling.results import PooledResult, PooledStatistic, PooledTerm, PooledTest
 from hermes_stats.reporting.glossary import GLOSSARY, entries, explain
 from hermes_stats.selecting.request import Method, SelectionRequest
 from hermes_stats.selecting.results import SelectionResult
+from hermes_stats.sensitivity import results as shifting
 from hermes_stats.tables.dataset import VariableType
 from hermes_stats.tables.options import ReadOptions
 from hermes_stats.validating import results as validating
@@ -21,6 +22,14 @@ from tests.program import hermes
 
 OPTIONS = [Spec, VariableSpec, AnalysisRequest, SelectionRequest, ReadOptions, validating.ValidationOptions]
 FIGURES = [
+    *(
+        shifting.SensitivityOptions,
+        shifting.TippingPoint,
+        shifting.Sensitivity,
+        PooledStatistic,
+        description.Description,
+    ),
+    *(validating.Properness, description.Little, inspection.Distribution),
     *(PooledResult, PooledTerm, PooledTest, SelectionResult, validating.Performance, validating.Validation),
     *(description.VariableDescription, description.Pair, description.Mechanism, description.Difference),
     *(description.NumericModel, inspection.InspectedVariable, inspection.Reimputation),

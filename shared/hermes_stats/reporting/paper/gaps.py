@@ -38,7 +38,7 @@ def extent(found: Findings) -> str:
     eligible = lacking + found.rows(incomplete=False)
     whole = f"the {counted(rows, 'record')}"
     if eligible < rows:
-        whole = f"the {counted(eligible, 'record')} to which the model applies ({rows:,} in all)"
+        whole = f"the {counted(eligible, 'record')} to which the model may apply ({rows:,} in all)"
     if not lacking:
         return f"No variable of the analysis was missing in any of {whole}."
     return f"Of {whole}, {lacking:,} ({share(lacking, eligible)}) lacked at least one variable of the analysis."

@@ -23,8 +23,8 @@ def assumption(found: Findings) -> Section:
     stated = assumed(found) if found.plan else f"{NO_PLAN} Most programs assume that values are missing at random."
     parts: list[Part] = [Paragraph(f"{stated} No data can confirm such an assumption."), Paragraph(_little(found))]
     parts += _mechanisms(found)
-    terms = ["mar", *(["mnar"] if list(_departures(found)) else []), "mcar", "little", "auc"]
-    return Section(title, parts, terms)
+    terms = ["mar", *(["mnar"] if list(_departures(found)) else []), "mcar", "little"]
+    return Section(title, parts, terms, ["AUC"] if isinstance(parts[-1], Table) else [])
 
 
 def assumed(found: Findings) -> str:
@@ -126,7 +126,7 @@ def options_of(variable: VariableSpec) -> Iterator[str]:
     if variable.errors == "mixture":
         yield "with a mixture of normal errors"
     if variable.cluster:
-        yield f"with a random intercept for {variable.cluster}"
+        yield f"with a random intercept by {variable.cluster}"
     if variable.donors:
         yield f"with {variable.donors:g} donors" if variable.donors >= 1 else f"with {variable.donors:.0%} as donors"
     if variable.matching is not None:

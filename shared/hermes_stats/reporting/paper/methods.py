@@ -72,7 +72,7 @@ def _models(found: Findings) -> Iterator[str]:
         groups.setdefault(" ".join([imputing.method_name(variable), *imputing.options_of(variable)]), []).append(name)
     if groups:
         each = (f"{method} for {joined(names, _MOST_NAMES)}" for method, names in groups.items())
-        yield f"The imputation methods were {'; '.join(each)}."
+        yield f"The imputation {'methods were' if len(groups) > 1 else 'method was'} {'; '.join(each)}."
     planned = "the analysis model" if imputing.is_planned(found) else f"the model {found.spec.model}"
     if compatible := [name for name, each in found.drawn.items() if each.compatible]:
         yield (
@@ -84,6 +84,8 @@ def _models(found: Findings) -> Iterator[str]:
 def _caveats(found: Findings) -> Iterator[str]:
     if found.plan and found.plan.applied:
         yield imputing.made_for(found)
+    if not found.rows(incomplete=True):
+        yield "No imputed value entered the analysis."
     if found.has_notice("unplanned_term", "not_compatible"):
         yield "The imputation model did not allow for every term of the analysis, which may bias their estimates."
     if found.has_notice("fallback"):

@@ -12,7 +12,6 @@ from markupsafe import Markup
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.pooling.results import PooledResult
-from hermes_stats.reporting.glossary import GLOSSARY
 from hermes_stats.reporting.markup import as_html
 from hermes_stats.reporting.numbers import amount
 from hermes_stats.reporting.paper import checks, gaps, imputing, methods, repeating, results, shifting
@@ -72,7 +71,6 @@ def _template() -> Template:
         "kind": lambda part: type(part).__name__,
         "html": lambda block: Markup(as_html([block])),
         "drawn": lambda plot: replace(plot, title="").data_url(),  # its caption says it
-        "entries": lambda terms: list(dict.fromkeys(GLOSSARY[each] for each in terms)),
         "base64": lambda text: b64encode(text.encode()).decode(),
     }
     return templates.get_template("page.html")

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hermes_stats.reporting.blocks import Block
+from hermes_stats.reporting.glossary import GLOSSARY, Entry
 from hermes_stats.reporting.numbers import p_value, percent
 from hermes_stats.reporting.plots import Plot
 
@@ -42,6 +43,16 @@ class Section:
     title: str
     parts: Sequence[Part]
     terms: Sequence[str] = ()  # of the glossary
+    columns: Sequence[str] = ()  # more of them, as tables abbreviate them
+
+    @property
+    def help(self) -> list[tuple[str, Entry]]:
+        """Each entry once, with what to call it."""
+        titles = {GLOSSARY[each]: GLOSSARY[each].title for each in self.terms}
+        for short in self.columns:
+            title = GLOSSARY[short].title
+            titles.setdefault(GLOSSARY[short], title if title.casefold().startswith(short) else f"{title} ({short})")
+        return [(title, entry) for entry, title in titles.items()]
 
 
 def joined(items: Iterable[str], most: int = 12, word: str = "and") -> str:

@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 from hermes_stats.pooling.results import RATIOS
-from hermes_stats.reporting.blocks import Block, Bullets, Paragraph, Table
-from hermes_stats.reporting.glossary import GLOSSARY
+from hermes_stats.reporting.blocks import Bullets, Paragraph, Table
 from hermes_stats.reporting.paper import privacy
 from hermes_stats.reporting.paper.findings import Findings
 from hermes_stats.reporting.paper.parts import Figure, Part, Section, joined
 from hermes_stats.reporting.pooled import circumstances_of, pooled_plots, pooled_tables, title_of
 
 _MOST_PLOTS = 5
+_FIGURES = (
+    *("estimate", "OR", "RR", "HR", "95% interval", "p", "fmi", "se", "df"),
+    *("sqrt(B)", "riv", "sqrt(riv)", "MC error", "gain", "F"),
+)
 
 
 def results(found: Findings) -> Section:
@@ -32,13 +35,6 @@ def results(found: Findings) -> Section:
     sampled = [each for each in found.inspection.notices if each.code == "sampled_imputations"]
     if notices := privacy.notice_texts([*result.notices, *sampled]):
         parts.append(Bullets("Notices of the run", notices))
-    return Section("Results", parts, _terms(found, tables))
-
-
-def _terms(found: Findings, tables: list[Block]) -> list[str]:
-    """The analysis, and each figure that heads a column."""
-    titles = [each.title for block in tables if isinstance(block, Table) for each in block.fields[1:]]
-    figures = ("estimate", "OR", "RR", "HR", "95% interval", "p", "fmi", "se", "df", "sqrt(B)", "MC error", "gain")
-    analysis = ["forest"] if found.result.terms else [found.request.analysis]
-    tests = [name for name in found.result.tests or {} if name in GLOSSARY]
-    return ["pooled", *analysis, *(each for each in (*figures, "sqrt(riv)", "riv", "F") if each in titles), *tests]
+    terms = ["pooled", "forest" if result.terms else found.request.analysis, *(result.tests or {})]
+    titles = {each.title for block in tables if isinstance(block, Table) for each in block.fields[1:]}
+    return Section("Results", parts, terms, [each for each in _FIGURES if each in titles])
