@@ -15,11 +15,12 @@ from hermes_stats.reporting.glossary import GLOSSARY
 from hermes_stats.reporting.inspection import inspection_blocks
 from hermes_stats.reporting.inspection_plots import inspection_plots
 from hermes_stats.reporting.plots import Plot
-from hermes_stats.reporting.pooled import pooled_blocks
+from hermes_stats.reporting.pooled import circumstances_of, pooled_plots, pooled_tables, title_of
 from hermes_stats.reporting.selection import selection_blocks
 from hermes_stats.reporting.sensitivity import sensitivity_blocks, sensitivity_plots
 from hermes_stats.reporting.shape_plots import shape_plots
 from hermes_stats.reporting.validation import validation_blocks, validation_plots
+from hermes_stats.selecting.results import SelectionResult
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,14 @@ class _Layout:
     minor: Callable[[Table], bool] = lambda _: False  # the tables that are folded away
 
 
+def _pooled_blocks(result: PooledResult) -> list[Block]:
+    return [Heading(title_of(result)), Paragraph(circumstances_of(result)), *pooled_tables(result, wide=True)]
+
+
+def _selection_plots(result: SelectionResult) -> list[Plot]:
+    return [*shape_plots(result), *pooled_plots(result)]
+
+
 _LAYOUTS = {
     "describe": _Layout(
         description_blocks,
@@ -60,9 +69,9 @@ _LAYOUTS = {
         "summary",
     ),
     "analyse": _Layout(
-        pooled_blocks,
-        lambda _: (),
-        ("forest", "curves", "survival"),
+        _pooled_blocks,
+        pooled_plots,
+        ("forest", "survival"),
         ("pooled", "complete_case", "interval", "fmi", "mar"),
     ),
     "validate": _Layout(
@@ -79,7 +88,7 @@ _LAYOUTS = {
         ("sensitivity", "mnar", "shift", "tipping_point"),
         "conclusion",
     ),
-    "select": _Layout(selection_blocks, shape_plots, ("curve",), ("selection", "vote", "d3", "pooled")),
+    "select": _Layout(selection_blocks, _selection_plots, ("forest", "curve"), ("selection", "vote", "d3", "pooled")),
 }
 # By the kind of plot, where the glossary knows it by another name.
 _PLOT_TERMS = {

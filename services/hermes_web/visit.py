@@ -21,6 +21,10 @@ from hermes_web.login.cookies import Session
 from hermes_web.site import Site
 from hermes_web.templating import render
 
+# A plot or a report has styles of its own. Opened by itself, it still may neither run nor load anything.
+SELF_CONTAINED = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox allow-downloads"
+}
 _OWN_PAGE = re.compile(r"/(?![/\\])[!-~]{0,2000}")
 _MOST_FIELDS = 150_000  # a page of the predictor matrix of the widest dataset
 _TITLES = {403: "That is not allowed", 404: "There is no such page", 500: "Something went wrong", 503: "Try again soon"}

@@ -1,16 +1,22 @@
 """What the analyst leaves with: the report, the pooled table, the imputed data and the spec."""
 
-from typing import get_args
+from typing import Any, get_args
 
 from pydantic_core import to_json
 from starlette.responses import Response
 
 from hermes_protocol.errors import NotFound
-from hermes_protocol.resources import ExportFormat, ExportNotices, ImputationView, JobView
+from hermes_protocol.resources import AuditPage, ExportFormat, ExportNotices, ImputationView, JobView
+from hermes_stats.analysing.request import load_request
+from hermes_stats.errors import InputError
 from hermes_stats.planning.printing import plan_as_toml
+from hermes_stats.reporting.paper.options import check_sensitivity
+from hermes_stats.sensitivity.results import Sensitivity
 from hermes_web.forms import Form
+from hermes_web.pages.further import job_about
+from hermes_web.pages.results import analysis_of
 from hermes_web.study import Study, imputed
-from hermes_web.visit import Pages, Visit
+from hermes_web.visit import SELF_CONTAINED, Pages, Visit
 
 router = Pages()
 _LAYOUTS = {"mice": "R's mice", "stata": "Stata", "spss": "SPSS", "sas": "SAS"}
@@ -24,7 +30,52 @@ def export(study: Study, imputation: ImputationView) -> Response:
         with form.checking("format", ["layout"]):
             path = f"/v1/imputations/{imputation.id}/export-notices"
             notices = study.api.ask(ExportNotices, path, params=_file(form)).notices
-    return study.page("export", form=form, notices=notices, layouts=_LAYOUTS, formats=get_args(ExportFormat))
+    job, request = None, {"imputation": imputation.id, **analysis_of(study, imputation)}
+    sensitivity, left_out = _sensitivity(study, imputation)
+    with form.checking():
+        job = study.obtain("report", request | {"sensitivity": sensitivity, "file_checksum": _checksum(study)})
+    return study.page(
+        "export",
+        job,
+        form=form,
+        request=request,
+        sensitivity=sensitivity,
+        left_out=left_out,
+        notices=notices,
+        layouts=_LAYOUTS,
+        formats=get_args(ExportFormat),
+    )
+
+
+def _sensitivity(study: Study, imputation: ImputationView) -> tuple[Any, str | None]:
+    """The sensitivity analysis that belongs in the report, or else why the one that was asked for does not."""
+    if not (job := job_about(study, imputation, "sensitivity")) or job.state in ("failed", "cancelled"):
+        return None, None
+    if job.state != "done":
+        return None, "Yours is still under way: come back here when it has ended."
+    try:
+        check_sensitivity(Sensitivity.model_validate(job.result), load_request(**analysis_of(study, imputation)))
+    except InputError:
+        return None, "Yours is of the planned analysis, and this report is of another."
+    return job.result, None
+
+
+def _checksum(study: Study) -> str | None:
+    """That of the uploaded file. It stands in the audit trail, which only the owner reads."""
+    if study.dataset.access != "own":
+        return None
+    first = study.api.ask(AuditPage, f"{study.resource}/audit", params={"limit": 1}).entries
+    return next((each.detail.get("sha256") for each in first), None)
+
+
+@router.page("/jobs/{job}/report")
+def report(visit: Visit) -> Response:
+    job = visit.api.ask(JobView, f"/v1/jobs/{visit.id('job')}")
+    if (job.verb, job.state) != ("report", "done"):
+        raise NotFound("This job has written no report.")
+    if visit.query["view"]:
+        return Response(job.result["html"], headers=SELF_CONTAINED, media_type="text/html")
+    return _attachment(job.result["html"], "report.html", "text/html")
 
 
 @router.page("/imputations/{imputation}/data")

@@ -5,7 +5,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from hermes_protocol.resources import ImputationView
+from hermes_protocol.resources import ImputationView, JobView
 from hermes_stats.reporting.selection import METHODS
 from hermes_web.forms import Form
 from hermes_web.planning import variables_of
@@ -29,7 +29,7 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
     analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
     names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
     fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
-    return _ask(study, "sensitivity", "sensitivity", request, fields, names=names, model=spec.get("model"))
+    return _ask(study, imputation, "sensitivity", "sensitivity", request, fields, names=names, model=spec.get("model"))
 
 
 @router.page("/validation", "GET POST")
@@ -38,7 +38,7 @@ def validation(study: Study, imputation: ImputationView) -> Response:
     def request(form: Form) -> dict[str, Any]:
         return {"dataset": study.id, "spec": spec_that_made(imputation), **form.stated("repeats", "rows")}
 
-    return _ask(study, "validate", "validation", request, {"repeats": 200, "rows": ""})
+    return _ask(study, imputation, "validate", "validation", request, {"repeats": 200, "rows": ""})
 
 
 @router.page("/selection", "GET POST")
@@ -64,24 +64,31 @@ def selection(study: Study, imputation: ImputationView) -> Response:
         "fp": "",
     }
     methods = {key: title.partition(":")[0] for key, title in METHODS.items()}
-    return _ask(study, "select", "selection", request, fields, methods=methods)
+    return _ask(study, imputation, "select", "selection", request, fields, methods=methods)
 
 
 def _ask(
-    study: Study, verb: str, step: str, request: Callable[[Form], dict[str, Any]], fields: dict[str, Any], **values: Any
+    study: Study,
+    imputation: ImputationView,
+    verb: str,
+    step: str,
+    request: Callable[[Form], dict[str, Any]],
+    fields: dict[str, Any],
+    **values: Any,
 ) -> Response:
     """A form that starts a job, and that job. `fields` holds the defaults; the first takes an error with no place."""
     form, job = study.visit.form, None
     if study.visit.posted:
         with form.checking(next(iter(fields)), fields):
             study.start(verb, request(form))
-            study.keep(**{f"form.{verb}": {name: form.raw(name) for name in fields}})
+            study.keep(**{f"form.{verb}": {name: form.raw(name) for name in fields}, f"about.{verb}": imputation.id})
             return study.go(step)
     else:
-        # What was asked about another imputation is no answer about this one.
-        form = Form.showing(study.recall(f"form.{verb}") or fields)
-        if study.was_asked(verb, request(form)):
-            job = study.job(verb)
-        else:
-            form = Form.showing(fields)
+        job = job_about(study, imputation, verb)
+        form = Form.showing(study.recall(f"form.{verb}") if job else fields)
     return study.page(step, job, form=form, **values)
+
+
+def job_about(study: Study, imputation: ImputationView, verb: str) -> JobView | None:
+    """What was asked about another imputation is no answer about this one."""
+    return study.job(verb) if study.recall(f"about.{verb}") == imputation.id else None

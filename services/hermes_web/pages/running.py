@@ -8,11 +8,9 @@ from hermes_stats.reporting.imputation import imputation_blocks, summary_of
 from hermes_web.pages.plan import start_run
 from hermes_web.presenting import present
 from hermes_web.study import Study
-from hermes_web.visit import Pages, Visit, go
+from hermes_web.visit import SELF_CONTAINED, Pages, Visit, go
 
 router = Pages()
-# A plot has styles of its own. Opened by itself, it still may neither run nor load anything.
-_PLOT_POLICY = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; sandbox"}
 
 
 @router.page("/datasets/{dataset}/run", "GET POST")
@@ -55,7 +53,7 @@ def plot(visit: Visit) -> Response:
     plots = [*shown.plots, *shown.more_plots] if (shown := present(_job(visit))) else []
     if not (found := next((each for each in plots if each.name == visit.query.raw("name")), None)):
         raise NotFound("This result has no such plot.")
-    return Response(found.svg(), headers=_PLOT_POLICY, media_type="image/svg+xml")
+    return Response(found.svg(), headers=SELF_CONTAINED, media_type="image/svg+xml")
 
 
 def _job(visit: Visit, wait: float = 0) -> JobView:

@@ -59,7 +59,8 @@ function showWhatItTakes(form) {
 }
 
 // The matrix is one stop for Tab, and the arrow keys move within it.
-function steerByArrows(table) {
+function steerByArrows(frame) {
+  const table = frame.querySelector("table");
   const moves = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
   const boxes = table.querySelectorAll("td input");
   const readOut = ({ target }) => {
@@ -73,6 +74,7 @@ function steerByArrows(table) {
     current.tabIndex = -1;
     (current = event.target).tabIndex = 0;
     readOut(event);
+    if (current.matches(":focus-visible")) frame.scrollIntoView({ block: "nearest" }); // with the names and the figures
   });
   table.addEventListener("keydown", (event) => {
     if (!(event.key in moves)) return;
