@@ -75,7 +75,7 @@ def is_personal(column: Column) -> bool:
 
 
 def is_too_telling(column: Column) -> bool:
-    return is_personal(column) or np.count_nonzero(~np.isnan(column.values)) < FEWEST
+    return is_personal(column) or int(np.sum(~np.isnan(column.values))) < FEWEST
 
 
 def safe_variable(variable: InspectedVariable, column: Column) -> InspectedVariable:
