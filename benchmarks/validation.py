@@ -7,8 +7,8 @@ The wind speeds are `windspeed` in R's mice package: write.csv(mice::windspeed, 
 """
 
 import argparse
+import os
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -60,20 +60,29 @@ def wind_afresh(path: Path, repeats: int) -> None:
     print(by_term.mean().join(by_term.sem()[["bias", "coverage"]], rsuffix="_se").round(3).to_string())
 
 
+def _timed(file: Path, variables: dict[str, dict], workers: int | None) -> tuple[float, float]:
+    """CPU seconds in this process, and in its helpers, with the planning, the stand-in and the ten other methods."""
+    spec = {"m": M, "iterations": ITERATIONS, "seed": 1, "variables": {"o1": {"type": "ordered"}, **variables}}
+    hm.impute(file, spec=spec, m=1, iterations=1)  # loads the code, as R has done before it is timed
+    before = os.times()
+    hm.validate(file, MODEL, spec=spec, repeats=OUR_REPEATS, workers=workers)
+    spent = np.subtract(os.times(), before)
+    return spent[:2].sum(), spent[2:4].sum()
+
+
 def speed() -> None:
-    """CPU time on one core. Ours includes the planning, the stand-in and the ten other methods."""
+    if not has_mice():
+        raise SystemExit("This takes R with the package mice.")
     with tempfile.TemporaryDirectory() as folder:
-        file = workload_file(Path(folder), "ward")
-        spec = {"m": M, "iterations": ITERATIONS, "seed": 1, "variables": {"o1": {"type": "ordered"}}}
-        hm.impute(file, spec=spec, m=1, iterations=1)  # loads the code, as R has done before it is timed
-        started = time.process_time()
-        outcome = hm.validate(file, MODEL, spec=spec, repeats=OUR_REPEATS, workers=1).outcome
-        ours = time.process_time() - started
-        print(f"{OUR_REPEATS} repeats on ward, m = {M}, {ITERATIONS} iterations: {ours:.1f} s ({outcome})", flush=True)
-        if has_mice():
-            script = Path(__file__).with_suffix(".R")
-            theirs = float(measure("Rscript", script, file, MODEL, M, ITERATIONS, MICE_REPEATS, **ONE_THREAD).printed)
-            verdict(f"against {MICE_REPEATS} repeats in mice", ours / theirs, most=1, of=f"{theirs:.1f} s")
+        file, script = workload_file(Path(folder), "ward"), Path(__file__).with_suffix(".R")
+        mice = float(measure("Rscript", script, file, MODEL, M, ITERATIONS, MICE_REPEATS, **ONE_THREAD).printed)
+        print(f"mice, {MICE_REPEATS} repeats: {mice:.1f} s. Against that, {OUR_REPEATS} repeats", flush=True)
+        alike, _ = _timed(file, {f"x{j}": {"method": "pmm", "compatible": False} for j in range(2, 7)}, 1)
+        verdict("  by mice's methods, on one core", alike / mice, most=1, of=f"{alike:.1f} s")
+        # This process works from start to end, so its CPU time is the wait on an idle machine.
+        own, helpers = _timed(file, {}, None)
+        verdict("  by the automatic plan, in the calling process", own / mice, most=1, of=f"{own:.1f} s")
+        verdict("  and with its helpers", (own + helpers) / mice, most=1, of=f"{own + helpers:.1f} s")
 
 
 def main() -> None:

@@ -76,6 +76,9 @@ def _waste(found: Sequence[Performance]) -> Iterator[str]:
 
 
 def _advice(experiment: Experiment) -> str:
+    mechanism = experiment.stand_in.mechanism
+    if isinstance(mechanism, Amputer) and any("MNAR" in str(each.asked.mechanism) for each in mechanism.patterns):
+        return "These gaps were made to depend on the missing values themselves, which only a right shift can repair."
     said = (each.message for each in experiment.setup.notices if each.code in ("not_compatible", "shift_judged"))
     return next(said, "Try other methods or predictors, or add the curves and interactions that the model lacks.")
 

@@ -72,6 +72,7 @@ def test_gaps_that_are_not_at_random_fail_the_plan():
     design = {"patterns": ["x"], "mechanism": "MNAR"}
     found = hm.validate(study().dropna(), amputation=design, m=5, seed=1, repeats=20, workers=1)
     assert found.outcome == "fail" and found.table.loc["plan", "mean(x)"]["bias"] < -0.2
+    assert "depend on the missing values themselves" in found.verdict
 
 
 def test_intervals_that_are_far_too_wide_are_remarked_on(sound):
