@@ -21,8 +21,9 @@ def description_plots(description: Description) -> Iterator[Plot]:
     if not (names := [each.name for each in most_incomplete(description, _MOST_VARIABLES)]):
         return
     height = 2.6 + 0.22 * min(len(description.patterns), _MOST_PATTERNS)
-    size = max(6.0, 2.5 + 0.3 * len(names)), height
-    yield Plot("patterns", "The most common patterns of gaps", partial(_patterns, description, names), size)
+    columns = _pattern_columns(description)
+    size = max(6.0, 2.5 + 0.3 * len(columns)), height
+    yield Plot("patterns", "The most common patterns of gaps", partial(_patterns, description, columns), size)
     if largest := [each for each in largest_differences(description, 20) if each.standardised is not None]:
         size = 6.5, 1.3 + 0.22 * len(largest)
         yield Plot("differences", "How incomplete rows differ from complete ones", partial(_differences, largest), size)
@@ -33,6 +34,14 @@ def description_plots(description: Description) -> Iterator[Plot]:
     if models := [each for name in names for each in description.models if each.variable == name][:_MOST_PANELS]:
         title = "Residuals against predictions: median, 50% and 90%"
         yield Plot("residuals", title, partial(_residuals, models), grid_size(len(models)))
+
+
+def _pattern_columns(description: Description) -> list[str]:
+    """The variables of the patterns on show come first, or a row whose gap had no column would look complete."""
+    ranked = [each.name for each in most_incomplete(description, len(description.variables))]
+    wanted = [name for each in description.patterns[:_MOST_PATTERNS] for name in each.missing]
+    kept = list(dict.fromkeys([*wanted, *ranked]))[:_MOST_VARIABLES]
+    return [name for name in ranked if name in kept]
 
 
 def _patterns(description: Description, names: Sequence[str], figure: "Figure") -> None:
