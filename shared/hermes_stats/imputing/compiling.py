@@ -49,7 +49,9 @@ def compile_kernels() -> None:
     for kind in (np.float32, np.float64):
         kernels.gather(design, index, index, np.zeros((1, 1), kind))
     kernels.predict(design, index, design[0], design[0])
-    kernels.replace_column(design, np.zeros((1, 1)), index, 0, design[0])
+    kernels.replace_column(
+        design, np.zeros((1, 1, 1)), np.ones(1, np.uint64), np.zeros((1, 1)), index[:0], 0, design[0]
+    )
     kernels.nearest_windows(design[0], design[0], 1, index)
     kernels.radix_sort(design[0].view(np.uint32), index, np.zeros(1, np.uint32))
     kernels.pick(design, np.zeros(1), index)

@@ -5,11 +5,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing.compiling import cache_folder
+from hermes_stats.imputing.intrinsics import LANES, add_lanes, lowest_bit, prefetch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,24 +32,13 @@ def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
     return compiled
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(_: Any, address: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> None:
-        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(hint, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
-
-    return numba.void(numba.int64), generate
-
-
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _look_ahead(design: Floats, rows: Integers, at: int) -> None:
     """Scattered rows of a large design are slow to arrive, so they are asked for before they are needed."""
     if at < len(rows):
         start = np.int64(design.ctypes.data) + rows[at] * design.strides[0]
-        for offset in range(0, min(design.strides[0], 256) + 1, 64):
-            _prefetch(start + offset)
+        for offset in range(0, min(design.strides[0] + design.strides[0] % 64, 256), 64):
+            prefetch(start + offset)
 
 
 @kernel()
@@ -78,25 +66,35 @@ def predict(design: Floats, rows: Integers, coefficients: Floats, out: Floats) -
         out[i] = total
 
 
-@kernel(reorder_sums=True)
-def replace_column(design: Floats, gram: Floats, rows: Integers, column: int, values: Floats) -> None:
-    """design[rows, column] = values, keeping gram equal to design.T @ design."""
-    width = design.shape[1]
-    cross = np.zeros(width)
-    square = 0.0
+@kernel()
+def replace_column(
+    design: Floats, grams: Floats, sets_of_row: Integers, cross: Floats, rows: Integers, column: int, values: Floats
+) -> None:
+    """design[rows, column] = values, keeping grams[s] the Gram matrix of the rows that have bit s in `sets_of_row`.
+
+    The design's width is a multiple of LANES, and `cross` has such a row for each matrix to work in.
+    """
+    width, squares = design.shape[1], np.zeros(len(grams))
+    cross[: len(grams)] = 0
     for i in range(len(rows)):
         _look_ahead(design, rows, i + _BLOCK)
-        row = design[np.uintp(rows[i])]
-        change = np.float64(values[i]) - np.float64(row[column])
+        at = np.uintp(rows[i])
+        change = np.float64(values[i]) - np.float64(design[at, column])
         if change != 0.0:
-            for j in range(width):
-                cross[j] += change * row[j]
-            square += change * change
-            row[column] = values[i]
-    for j in range(width):
-        gram[column, j] += cross[j]
-        gram[j, column] += cross[j]
-    gram[column, column] += square
+            sets, source = sets_of_row[at], np.int64(design.ctypes.data) + 4 * width * rows[i]
+            while sets:
+                s = lowest_bit(sets)
+                target = np.int64(cross.ctypes.data) + 8 * width * s
+                for j in range(0, width, LANES):
+                    add_lanes(target + 8 * j, source + 4 * j, change)
+                squares[np.uintp(s)] += change * change
+                sets &= sets - np.uint64(1)
+            design[at, column] = values[i]
+    for s in range(len(grams)):
+        for j in range(width):
+            grams[s, column, j] += cross[s, j]
+            grams[s, j, column] += cross[s, j]
+        grams[s, column, column] += squares[s]
 
 
 @kernel()
@@ -150,7 +148,13 @@ def nearest_windows(donors: Floats, recipients: Floats, size: int, out: Integers
     start, last = 0, len(donors) - size
     for i in range(len(recipients)):
         twice = 2.0 * recipients[i]
-        while start < last and np.float64(donors[start]) + np.float64(donors[start + size]) < twice:
+        passed = LANES
+        while passed == LANES and start + LANES <= last:  # counting needs no branch that could be mispredicted
+            passed = 0
+            for k in range(start, start + LANES):
+                passed += np.float64(donors[np.uintp(k)]) + np.float64(donors[np.uintp(k + size)]) < twice
+            start += passed
+        while passed == LANES and start < last and np.float64(donors[start]) + donors[start + size] < twice:
             start += 1
         out[i] = start
 

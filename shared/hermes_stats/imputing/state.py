@@ -8,9 +8,10 @@ import numpy as np
 from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing import kernels
 from hermes_stats.imputing.features import Features
+from hermes_stats.imputing.grams import Grams, aligned_zeros
+from hermes_stats.imputing.intrinsics import LANES
 from hermes_stats.planning.rules import Rules
 
-_LANES = 8  # rows are padded to whole vector registers
 _CHUNK = 512  # rows that are gathered at a time, to stay in cache
 
 
@@ -42,15 +43,16 @@ class State:
         """`values` is the state's own from here on. With `like`, the columns are centred and scaled as there."""
         self.rules, self.features, self.values = rules, features, values
         self.rows, count = rules.dataset.rows, len(features.all)
-        self.design = np.zeros((self.rows, -(-count // _LANES) * _LANES), np.float32)
+        self.design = aligned_zeros((self.rows, -(-count // LANES) * LANES), np.float32)  # whole vector registers
         self.design[:, 0] = 1
         self.centre: Floats = like.centre if like else np.zeros(count)
         self.spread: Floats = like.spread if like else np.ones(count)
         self._affected: dict[str, tuple[list[str], list[int]]] = {}
-        for start in range(1, count, _LANES):
-            block = range(start, min(start + _LANES, count))
+        for start in range(1, count, LANES):
+            block = range(start, min(start + LANES, count))
             self.design[:, block.start : block.stop] = np.array([self._first_column(j, like is None) for j in block]).T
-        self.gram = self.gram_of(np.arange(self.rows), np.arange(self.design.shape[1]))
+        self.grams = Grams(self.design, self.gram_of(np.arange(self.rows)))
+        self.gram = self.grams.whole
 
     def _first_column(self, j: int, measure: bool) -> Floats:
         """Centred and scaled, so that no decision depends on units."""
@@ -82,7 +84,7 @@ class State:
             self.values[each][rows] = view[each]
         for j in columns:
             column = self.standardised(j, self.features.all[j].compute(view)).astype(np.float32)
-            kernels.replace_column(self.design, self.gram, rows, j, column)
+            self.grams.replace(rows, j, column)
 
     def association(self, name: str) -> float:
         """The root of the summed squared correlations between the variable's columns and the others."""
@@ -104,7 +106,8 @@ class State:
         kernels.gather(self.design, rows, columns, out)
         return out
 
-    def gram_of(self, rows: Integers, columns: Integers) -> Floats:
+    def gram_of(self, rows: Integers, columns: Integers | None = None) -> Floats:
+        columns = np.arange(self.design.shape[1]) if columns is None else columns
         total = np.zeros((len(columns), len(columns)))
         for start in range(0, len(rows), _CHUNK):
             block = self.matrix(rows[start : start + _CHUNK], columns)
@@ -122,8 +125,9 @@ class State:
 class Rows:
     """The rows that a model is fitted on."""
 
-    def __init__(self, chosen: Flags) -> None:
-        self.chosen = chosen
+    def __init__(self, chosen: Flags, name: str | None = None) -> None:
+        """Rows with a name serve at every visit, so it pays to keep their Gram matrix current."""
+        self.chosen, self._name = chosen, name
         self.inside = np.flatnonzero(chosen)
 
     def __len__(self) -> int:
@@ -135,7 +139,10 @@ class Rows:
 
     def gram(self, state: State, columns: Integers) -> Floats:
         """Costs the smaller of the rows inside and the rows outside."""
-        if 2 * len(self) < state.rows:
-            return state.gram_of(self.inside, columns)
-        whole = state.gram[columns[:, None], columns]
-        return whole - state.gram_of(self._outside, columns) if len(self) < state.rows else whole
+        square, is_few = (columns[:, None], columns), 2 * len(self) < state.rows
+        if len(self) == state.rows:
+            return state.gram[square]
+        rows = self.inside if is_few else self._outside
+        kept = None if self._name is None else state.grams.kept(self._name, rows, lambda: state.gram_of(rows))
+        part = state.gram_of(rows, columns) if kept is None else kept[square]
+        return part if is_few else state.gram[square] - part

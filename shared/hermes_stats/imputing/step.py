@@ -42,7 +42,7 @@ class Step:
             chosen &= self.rules.applies[self.name].evaluate(dataset.values) != 0
         if self.spec.reference:
             chosen &= bound(self.spec.reference, dataset).evaluate(dataset.values) == 1
-        return Rows(chosen)
+        return Rows(chosen, self.name)
 
     @cached_property
     def donors_and_recipients(self) -> Rows:

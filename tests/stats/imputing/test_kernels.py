@@ -1,5 +1,7 @@
 """Each kernel, and each fast path built on one, against a plain statement of the same computation."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,6 +11,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from hermes_stats.imputing import kernels
 from hermes_stats.imputing.compatible.cox import Cox, RiskSets
+from hermes_stats.imputing.grams import Grams
 from hermes_stats.imputing.likelihoods import Logistic, Multinomial, Ordinal, Poisson
 from hermes_stats.imputing.matching import _sorted
 from hermes_stats.imputing.newton import approximate
@@ -45,15 +48,24 @@ def test_predict(rng):
     np.testing.assert_allclose(out, design[rows].astype(float) @ coefficients, atol=1e-5)
 
 
-@given(generators)
-def test_replace_column(rng):
-    design, rows = some_design(rng)
-    values, gram = rng.normal(size=len(rows)).astype(np.float32), design.T.astype(float) @ design
-    expected = design.astype(float)
-    expected[rows, 3] = values
-    kernels.replace_column(design, gram, rows, 3, values)
+def gram_of(design):
+    return design.T.astype(float) @ design
+
+
+@given(generators, st.sampled_from([8, 16, 40]))
+def test_replace_column(rng, width):
+    design, chosen = rng.normal(size=(1100, width)).astype(np.float32), rng.random((70, 1100)) < 0.3
+    grams, expected = Grams(design, gram_of(design)), design.copy()
+    kept = [grams.kept(str(j), each.nonzero()[0], partial(gram_of, design[each])) for j, each in enumerate(chosen)]
+    assert sum(each is not None for each in kept) == {8: 63, 16: 33, 40: 12}[width]
+    for column in rng.integers(width, size=3):
+        rows = np.flatnonzero(rng.random(1100) < 0.5)
+        expected[rows, column] = rng.normal(size=len(rows))
+        grams.replace(rows, column, expected[rows, column])
     np.testing.assert_array_equal(design, expected)
-    np.testing.assert_allclose(gram, expected.T @ expected, atol=1e-11)
+    for gram, rows in zip([grams.whole, *kept], [slice(None), *chosen], strict=True):
+        if gram is not None:
+            np.testing.assert_allclose(gram, gram_of(expected[rows]), atol=1e-10)
 
 
 @given(generators)
@@ -67,7 +79,9 @@ def test_pick(rng):
 
 @given(generators, st.integers(1, 12))
 def test_nearest_windows(rng, size):
-    donors, recipients = (np.sort(rng.normal(size=count).round(1)).astype(np.float32) for count in (12 + size, 30))
+    donors, recipients = (
+        np.sort(rng.normal(size=count).round(1)).astype(np.float32) for count in (rng.integers(200) + size, 30)
+    )
     starts = np.empty(30, np.int64)
     kernels.nearest_windows(donors, recipients, size, starts)
     for start, recipient in zip(starts, recipients, strict=True):
@@ -113,9 +127,14 @@ def test_ridge_regression(rng, cases, slopes):
 def test_the_running_gram_matrix_does_not_drift_in_1000_iterations():
     spec = Spec(model="sbp ~ age * smoker", seed=1, iterations=1000)
     table = clinic(n=200)[["age", "sbp", "crp", "smoker"]]
-    state = Sampler(Schedule(*draft_plan(from_frame(table), spec)), 1).run_to(1000).state
-    design = state.design.astype(float)
-    np.testing.assert_allclose(state.gram, design.T @ design, rtol=0, atol=1e-9)
+    sampler = Sampler(Schedule(*draft_plan(from_frame(table), spec)), 1)
+    state = sampler.state
+    fitted, columns = [step.donors for step in sampler.schedule.steps], np.arange(state.design.shape[1])
+    for iterations in (0, 1000):
+        sampler.run_to(iterations)
+        np.testing.assert_allclose(state.gram, gram_of(state.design), rtol=0, atol=1e-9)
+        for rows in fitted:
+            np.testing.assert_allclose(rows.gram(state, columns), gram_of(state.design[rows.inside]), rtol=0, atol=1e-9)
 
 
 def generalised_fits():
