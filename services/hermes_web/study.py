@@ -12,7 +12,9 @@ from starlette.responses import Response
 from hermes_protocol.errors import NotFound, error_of
 from hermes_protocol.resources import DatasetView, ImputationSummary, ImputationView, JobView, Workspace
 from hermes_protocol.verb import verbs
+from hermes_stats.language.parser import parse_formula
 from hermes_stats.planning.spec import Spec
+from hermes_stats.selecting.candidates import source
 from hermes_stats.tables.dataset import Entry
 from hermes_web.presenting import present
 from hermes_web.visit import Page, Visit, go
@@ -48,6 +50,13 @@ class Study:
         """What the analyst has stated. All the rest is automatic."""
         return Spec.model_validate(self.recall("spec") or {})
 
+    @property
+    def knowledge(self) -> Spec:
+        """The part of that which is about the data and the analysis, and not about how to impute."""
+        keys = self.spec.model_dump(include={"model", "family", "conditions"})
+        variables = {name: each.model_dump(include=ABOUT_THE_DATA) for name, each in self.spec.variables.items()}
+        return Spec.model_validate(stated(Spec.model_validate(keys | {"variables": variables})))
+
     def request_for(self, spec: Spec) -> dict[str, Any]:
         return {"dataset": self.id, "spec": stated(spec)}
 
@@ -61,11 +70,8 @@ class Study:
         return self.obtain("plan", self.request_for((spec or self.spec).model_copy(update={"iterations": 1})))
 
     def describing(self) -> JobView:
-        """It takes no notice of how variables are imputed, so an edit to the plan does not start it again."""
-        variables = {name: each.model_dump(include=ABOUT_THE_DATA) for name, each in self.spec.variables.items()}
-        spec = Spec.model_validate(self.spec.model_dump(include={"model", "family"}) | {"variables": variables})
         pairs = _MOST_PAIRS // max(1, sum(bool(each.missing) for each in self.dataset.variables))
-        return self.obtain("describe", self.request_for(spec) | {"pairs": pairs})
+        return self.obtain("describe", self.request_for(self.knowledge) | {"pairs": pairs})
 
     def obtain(self, verb: str, request: Mapping[str, Any], slot: str | None = None) -> JobView:
         """The job that answers this request. It is started only if the slot's last job was asked something else."""
@@ -124,12 +130,32 @@ class Study:
     @property
     def is_outdated(self) -> bool:
         """The types, the analysis or the plan have changed since the imputation on show was made."""
-        is_own = self.imputation is not None and self.imputation.id == self.own_imputation
-        return is_own and not self.was_asked("impute", self.request_for(self.spec))
+        now = self._digest(self.request_for(self.spec))
+        return self.imputation is not None and self._origins.get(self.imputation.id, now) != now
+
+    @property
+    def _origins(self) -> dict[str, str]:
+        """For each of the user's own imputations, the digest of what was asked."""
+        last = {self.own_imputation: self.recall("job.impute")["digest"]} if self.own_imputation else {}
+        return (self.recall("origins") or {}) | last
+
+    def start_run(self) -> Response:
+        origins = self._origins
+        self.start("impute", self.request_for(self.spec))
+        self.keep(origins=origins, imputation=None, analysis=None)
+        return self.go("run")
 
     @property
     def is_running(self) -> bool:
         return self.run is not None and self.run.state in ACTIVE
+
+    @property
+    def survival_outcome(self) -> str | None:
+        """`Surv(time, event)`, if the imputation on show was made for such an analysis."""
+        plan = self.imputation.plan if self.imputation else None
+        if plan and plan.spec.model and plan.spec.family == "cox":
+            return source(parse_formula(plan.spec.model).outcome)
+        return None
 
     def family_to_show(self, imputation: ImputationView) -> str | None:
         """A family that the outcome only implied is left blank, or it would stick to another outcome."""

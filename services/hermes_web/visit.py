@@ -50,6 +50,11 @@ class Visit:
         query = self.request.scope["query_string"].decode("latin-1")
         return f"{self.path}?{query}" if query else self.path
 
+    @property
+    def came_from(self) -> str:
+        """The page that a form was on. Its own address may be no page."""
+        return self.own_page(re.sub(r"^https?://[^/]*", "", self.request.headers.get("Referer", "")))
+
     def id(self, name: str) -> str:
         if not ((value := self.request.path_params[name]).isascii() and value.isalnum()):
             raise NotFound("Check the address.")
@@ -108,7 +113,8 @@ async def _answer(visit: Visit, page: Page, public: bool) -> Response:
                 _check_origin(visit)
             response = await run_sync(page, visit, limiter=site.threads)
     except Unauthorized:
-        return go("/sign-in", **({} if visit.posted or visit.address == "/" else {"next": visit.address}))
+        back_to = visit.came_from if visit.posted else visit.address
+        return go("/sign-in") if back_to == "/" else go("/sign-in", next=back_to)
     except HermesError as error:
         response = visit.refusal(problem_of(error).status, str(error))
     except Exception as error:

@@ -19,6 +19,10 @@ pytestmark = pytest.mark.slow
 QUICK = {"Imputations (m)": "3", "Iterations": "3", "Seed": "1"}
 
 
+def invitation_of(server):
+    return eventually(lambda: re.search(r"http\S+first-start\S+", server.log))[0]
+
+
 def run(tab, settings=QUICK):
     tab.open("plan")
     for label, value in settings.items():
@@ -28,7 +32,7 @@ def run(tab, settings=QUICK):
 
 def test_from_the_first_start_to_a_downloaded_report(browser, tmp_path):
     with Embedded(tmp_path, workers=1) as server:
-        tab, link = Tab(browser, server.url), eventually(lambda: re.search(r"http\S+first-start\S+", server.log))[0]
+        tab, link = Tab(browser, server.url), invitation_of(server)
         assert tab.page.goto(link[:-1]).status == 404
         tab.page.goto(link)
         tab.check_access()
@@ -52,12 +56,13 @@ def test_from_the_first_start_to_a_downloaded_report(browser, tmp_path):
             tab.press(name)
         tab.settled().check_access()
         assert tab.load_plots() >= 1
-        ratio = tab.page.get_by_role("row", name="chol").first.get_by_role("cell").nth(2).inner_text()
+        interval = tab.page.get_by_role("row", name="chol").first.get_by_role("cell", name=" to ").first.inner_text()
         tab.press("Next: the report")
         tab.settled().check_access()
         report = tab.download("Download the report").read_text()
-        assert ratio in report and "P0001" not in report and " to " in ratio
+        assert interval in report and "P0001" not in report
 
+        assert tab.open("curves?by=nyha").load_plots() == 1 and "Survival, nyha = IV" in tab.text
         study = tab.study
         for address in (f"{study}/plan/script", f"{study}/sharing", "/", "/account", "/users", "/audit", "/help"):
             tab.page.goto(address)
@@ -161,17 +166,17 @@ def test_the_way_through_needs_only_the_keyboard(tab):
 
 
 def test_a_refused_file_stays_chosen_until_it_is_settled(tab):
-    tab.field("File").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": small_study().encode()})
+    tab.field("File").set_input_files({"name": "a.csv", "mimeType": "text/csv", "buffer": b"a;b\n1,234;2\n3,456;4\n"})
     tab.page.get_by_text("How to read the file").click()
-    tab.field("Row of names").fill("first")
-    tab.control("Upload").click()
-    assert "integer" in tab.fault_beside("Row of names")
-    expect(tab.field("Row of names")).to_be_focused()
-    expect(tab.field("Row of names")).to_have_value("first")
-    tab.check_access()
     tab.field("Row of names").fill("1")
+    tab.control("Upload").click()
+    assert "a decimal mark or a thousands separator" in tab.fault_beside("Decimal mark")
+    expect(tab.field("Decimal mark")).to_be_focused()
+    expect(tab.field("Row of names")).to_have_value("1")
+    tab.check_access()
+    tab.field("Decimal mark").select_option("Comma")
     tab.press("Upload")
-    assert "60 rows, 3 variables" in tab.text
+    assert "2 rows, 2 variables" in tab.text
 
 
 def test_progress_is_live_and_a_run_can_be_left_and_cancelled(tab):
@@ -203,7 +208,8 @@ def test_sixty_variables_stay_legible(tab):
 
 
 def test_the_web_service_runs_by_itself(stack):
-    visitor = Visitor(stack.web_url).sign_in(stack.user().name)
+    visitor = Visitor(stack.web_url)
+    visitor.submit(invitation_of(stack), name="ada", password=PASSWORD, again=PASSWORD)
     study = visitor.upload(small_study())
     visitor.submit(f"{study}/analysis", model="y ~ x")
     visitor.impute(study)

@@ -117,6 +117,8 @@ def test_an_idle_session_ends(configured, analyst, monkeypatch):
     for later, path in ((500, "/"), (1000, "/"), (1700, "/sign-in")):
         monkeypatch.setattr(time, "time", lambda later=later: now + later)
         assert user.get("/").url.path == path
+    late = user.post("/account/tokens/any/revoke", headers={"Referer": "http://127.0.0.1/account"})
+    assert late.url.params["next"] == "/account"
 
 
 @pytest.mark.parametrize(("web_url", "secure"), [(None, False), ("https://127.0.0.1", True)])

@@ -17,6 +17,10 @@ def link(page, ending):
     return re.search(rf'href="([^"]*{re.escape(ending)})"', page.text)[1]
 
 
+def cancelling(page):
+    return re.search(r'action="([^"]+/cancel)"', page.text)[1]
+
+
 def plan_of(visitor, study):
     return tomllib.loads(fields_of(visitor.settled(f"{study}/plan/script"))["script"][0])
 
@@ -92,6 +96,9 @@ def test_the_script_keeps_only_what_was_changed(visitor, analyst, study):
     visitor.submit(f"{study}/plan/variable?name=arm", method="tree")
     variables = plan_of(visitor, study)["variables"]
     assert (variables["y"]["method"], variables["arm"]["method"]) == ("pmm", "tree")
+    visitor.submit(f"{study}/plan", conditions="y < 50", m="7")
+    visitor.post(f"{study}/plan/reset", data=fields_of(visitor.get("/")) | {"do": "plan"})
+    assert stated(analyst, study) == {"model": "y ~ x + arm", "conditions": ["y < 50"]}
 
 
 def test_predictors_bring_in_and_prune_what_they_need(visitor):
@@ -117,8 +124,7 @@ def test_a_run_outlasts_its_session_and_can_be_cancelled(embedded, visitor, anal
     visitor.submit(f"{study}/plan", ENDLESS, do="run")
     later = Visitor(embedded.web_url).sign_in(analyst.name)
     page = later.get(study)
-    cancel = re.search(r'action="([^"]+/cancel)"', page.text)[1]
-    assert "Imputing was cancelled" in later.post(cancel, data=fields_of(page)).text
+    assert "Imputing was cancelled" in later.post(cancelling(page), data=fields_of(page)).text
     assert fields_of(later.settled(f"{study}/plan"))["m"] == [str(ENDLESS["m"])]
 
 
@@ -147,10 +153,20 @@ def test_results_from_before_a_change_say_so(visitor, study):
     assert "have changed" not in visitor.settled(f"{study}/results").text
     visitor.submit(f"{study}/types", {"levels-2": "b, a"})
     assert "have changed" in visitor.settled(f"{study}/results").text
+    running = visitor.submit(f"{study}/plan", ENDLESS, do="run")
+    assert "A new run" in visitor.settled(f"{study}/results").text
+    visitor.post(cancelling(running), data=fields_of(running))
+    assert "have changed" in visitor.settled(f"{study}/results").text
     visitor.impute(study)
     page = visitor.settled(f"{study}/results")
     assert "have changed" not in page.text and "arm[a]" in page.text
     assert "Selection from" not in visitor.settled(f"{study}/selection").text
+
+
+def test_curves_are_sought_on_imputations_of_their_own(visitor, finished):
+    visitor.submit(f"{finished}/selection", fp="x")
+    said = text_of(visitor.settled(f"{finished}/selection"))
+    assert "Closed tests" in said and "not made for fractional polynomials" not in said
 
 
 def test_a_table_with_no_gap_and_no_analysis_gets_through(visitor):

@@ -1,5 +1,6 @@
 """The first page: one's datasets, uploading, and the example. Also sharing and deleting."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def home(visit: Visit) -> Response:
             ReadOptions.model_validate(options := form.stated(*_OPTIONS))
             upload = {"file": (file.filename, file.file)}
             return go(f"/datasets/{visit.api.ask(DatasetView, '/v1/datasets', 'POST', files=upload, data=options).id}")
+        if (asked := re.search(r"Set the option (\w+)", form.errors.get("file", ""))) and asked[1] in _OPTIONS:
+            form.refuse(asked[1], form.errors.pop("file"))
     elif visit.posted:
         form.refuse("file", "Choose a file first.")
     datasets = visit.api.listed(DatasetSummary, "/v1/datasets", "datasets")

@@ -47,13 +47,12 @@ def selection(study: Study, imputation: ImputationView) -> Response:
     planned = spec_that_made(imputation)
 
     def request(form: Form) -> dict[str, Any]:
-        lists = {key: form.items(key) for key in ("force", "fp")}
-        return {
-            "imputation": imputation.id,
-            "model": form["model"],
-            **form.stated("family", "method", "alpha"),
-            **lists,
-        }
+        keys = form.stated("family", "method", "alpha") | {key: form.items(key) for key in ("force", "fp")}
+        if not keys["fp"]:
+            return {"imputation": imputation.id, "model": form["model"], **keys}
+        # Imputations that were made for straight lines would flatten the curves, so these get their own.
+        settings = {"model": None, "family": None, "m": imputation.m, "seed": planned.get("seed")}
+        return study.request_for(study.knowledge.model_copy(update=settings)) | {"model": form["model"], **keys}
 
     fields = {
         "model": planned.get("model"),

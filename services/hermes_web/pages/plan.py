@@ -32,22 +32,16 @@ def overview(visit: Visit, review: Review) -> Response:
             keys = {key: value for key, value in stated(study.spec).items() if key not in _SETTINGS}
             keys |= {key: whole_if_so(text) for key, text in form.stated(*_SETTINGS).items()}
             study.state(Spec.model_validate(keys | {"conditions": form.lines("conditions")}))
-            return start_run(study) if form["do"] == "run" else study.go("plan", saved=1)
+            return study.start_run() if form["do"] == "run" else study.go("plan", saved=1)
     return review.page(
         "plan", Form.showing(stated(study.spec) | {"variables": None, "conditions": "\n".join(study.spec.conditions)})
     )
 
 
-def start_run(study: Study) -> Response:
-    study.start("impute", study.request_for(study.spec))
-    study.keep(imputation=None, analysis=None)
-    return study.go("run")
-
-
 @router.page("/reset", "POST")
 def reset(visit: Visit) -> Response:
     study = Study(visit)
-    study.keep(spec=study.spec.model_dump(include={"model", "family"}) if visit.form["do"] == "plan" else None)
+    study.keep(spec=stated(study.knowledge) if visit.form["do"] == "plan" else None)
     return study.go("plan")
 
 

@@ -6,9 +6,11 @@ from starlette.responses import Response
 
 from hermes_protocol.resources import ImputationView
 from hermes_stats.analysing.analyses import ANALYSES
+from hermes_stats.language.syntax import quoted_name
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.reporting.glossary import GLOSSARY
 from hermes_web.forms import Form, joined
+from hermes_web.planning import variables_of
 from hermes_web.study import Study, imputed, succeeded
 from hermes_web.visit import Pages
 
@@ -48,6 +50,24 @@ def results(study: Study, imputation: ImputationView) -> Response:
         takes=_TAKES,
         names=[each.name for each in imputation.variables if each.type in IMPUTABLE],
         all_names=[each.name for each in imputation.variables],
+    )
+
+
+@router.page("/curves")
+@imputed
+def curves(study: Study, imputation: ImputationView) -> Response:
+    """Kaplan-Meier curves of the planned outcome. They have a slot of their own, so the regression stays on show."""
+    if not (outcome := study.survival_outcome):
+        return study.go("results")
+    names = [each.name for each in imputation.variables if each.type in IMPUTABLE and each.type != "numeric"]
+    form, job = study.visit.query, None
+    with form.checking("by"):
+        model = f"{outcome} ~ {quoted_name(by) if (by := form.raw('by')) else 1}"
+        job = study.obtain(
+            "analyse", {"imputation": imputation.id, "analysis": "kaplan_meier", "model": model}, "curves"
+        )
+    return study.page(
+        "curves", job, form=form, names=[each for each in names if each not in variables_of(f"{outcome} ~ 1", ())]
     )
 
 

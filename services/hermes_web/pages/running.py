@@ -5,7 +5,6 @@ from starlette.responses import JSONResponse, Response
 from hermes_protocol.errors import NotFound
 from hermes_protocol.resources import JobView
 from hermes_stats.reporting.imputation import imputation_blocks, summary_of
-from hermes_web.pages.plan import start_run
 from hermes_web.presenting import present
 from hermes_web.study import Study
 from hermes_web.visit import SELF_CONTAINED, Pages, Visit, go
@@ -21,7 +20,7 @@ def run(visit: Visit) -> Response:
         return study.go("run")
     if visit.posted:
         with form.checking():
-            return start_run(study)
+            return study.start_run()
     blocks = []
     if not study.is_running and (made := study.imputation):
         gaps = ((each.name, each.missing) for each in made.variables)
