@@ -43,10 +43,11 @@ def analysis_of(request: Procedure, model: str) -> AnalysisRequest:
 
 
 def _checked(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> list[SelectionRequest]:
-    method, shared = _method(procedure), {key: getattr(procedure, key) for key in Procedure.model_fields}
+    shared = {key: getattr(procedure, key) for key in Procedure.model_fields}
     for key in ("force", "fp"):
         enforce("terms", len(shared[key]), f"The number of names under `{key}`")
     bound = list(_bound(procedure, models, dataset))
+    method = _method(procedure, is_linear=all(each.model.family == "linear" for each in bound))
     for key in ("force", "fp"):
         for text in shared[key]:
             if not any(each.named(text) for each in bound):
@@ -72,8 +73,10 @@ def _bound(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> Ite
         yield candidates
 
 
-def _method(procedure: Procedure) -> Method:
-    method = procedure.method or ("stacked" if procedure.fp else "brand")
+def _method(procedure: Procedure, is_linear: bool) -> Method:
+    # Stacking sees too many curves. Wald's statistic holds its level, but only in a linear model at any size of effect.
+    for_shapes: Method = "wald_difference" if is_linear else "stacked"
+    method = procedure.method or (for_shapes if procedure.fp else "brand")
     if procedure.fp and method not in SHAPING:
         raise InputError(f"The method {method} chooses no powers. With `fp`, use {' or '.join(SHAPING)}.")
     if not procedure.fp and (method in SHAPING or procedure.degree != 2):

@@ -23,7 +23,9 @@ class Procedure(Record):
     """How to select, in one model or in each of many."""
 
     family: Family | None = Field(None, description="The kind of regression. By default the outcome decides.")
-    method: Method | None = Field(None, description="By default brand, or stacked if there is `fp`.")
+    method: Method | None = Field(
+        None, description="By default brand. With `fp`, wald_difference for a linear model, and otherwise stacked."
+    )
     alpha: float = Field(0.05, gt=0, lt=1, description="A term stays if its p-value is below this.")
     force: list[str] = Field(default_factory=list, description="Variables or terms that stay whatever their test.")
     start: Start | None = Field(

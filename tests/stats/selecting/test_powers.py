@@ -75,6 +75,10 @@ def test_a_forced_variable_stays_as_a_line_and_a_shift_is_reported():
     assert [(each.variable, each.powers) for each in result.curves] == [("n", [1])] and "shifted" in codes(result)
 
 
+def test_the_family_decides_the_default_method():
+    assert [selected(curved(), model, fp=["z"], degree=1).method for model in ("y ~ z", "y > 9 ~ z")] == METHODS[::-1]
+
+
 def test_other_imputations_get_a_warning():
     assert "unplanned_shape" in codes(selected(with_gaps(curved(), "x"), "y ~ x", fp=["x"]))
 
