@@ -33,11 +33,13 @@ class Review:
 
     @cached_property
     def active(self) -> list[str]:
-        return [name for name, each in self.plan.spec.variables.items() if each.derive or name in self.imputed]
+        imputed = set(self.imputed)
+        return [name for name, each in self.plan.spec.variables.items() if each.derive or name in imputed]
 
     @cached_property
     def passive(self) -> list[str]:
-        return [name for name in self.plan.spec.variables if name not in self.active]
+        active = set(self.active)
+        return [name for name in self.plan.spec.variables if name not in active]
 
     @cached_property
     def candidates(self) -> list[str]:

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.services.api import Api, ok, small_study
 from tests.services.stacks import PASSWORD
 from tests.web.visiting import Visitor, faults_of, fields_of, text_of
@@ -26,6 +28,7 @@ def test_changing_a_password_ends_the_other_sessions(embedded):
     assert api.get("/v1/me").status_code == 401
 
 
+@pytest.mark.slow
 def test_a_reader_analyses_the_owners_imputation_until_it_is_unshared(embedded, visitor):
     name, study = embedded.user().name, visitor.upload(small_study())
     visitor.submit(f"{study}/analysis", model="y ~ x")

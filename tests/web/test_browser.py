@@ -69,6 +69,11 @@ def test_from_the_first_start_to_a_downloaded_report(browser, tmp_path):
             tab.check_access()
         assert tab.mishaps == []
 
+        assert server.front.stop() == 0
+        server.start()
+        tab.page.goto(f"{study}/results")
+        assert interval in tab.text and server.log.count("first-start?") == 1
+
 
 def test_markup_in_names_levels_and_the_file_name_shows_as_text(tab):
     marked = "<u id=\"mark\">'{}'&amp;{{{{7*7}}}}</u>".format
@@ -95,6 +100,8 @@ def test_markup_in_names_levels_and_the_file_name_shows_as_text(tab):
     tab.field("Applies only where").fill("<u>x</u>")
     tab.press("Save")
     check("<u>x</u>")
+    assert "<u>x</u>" in tab.fault_beside("Applies only where")
+    tab.check_access()
     run(tab)
     check(number)
     for step in ("missing", "plan", "plan/matrix", "inspect", "results", "grid"):

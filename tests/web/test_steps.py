@@ -58,6 +58,7 @@ def test_pickers_and_formula_state_the_same_thing(visitor, analyst, study):
     assert stated(analyst, study) == {"model": "y ~ x + arm"}
     visitor.submit(f"{study}/analysis", model="y ~ x * arm")
     visitor.submit(f"{study}/analysis")  # the pickers cannot show a product, and must not undo it
+    visitor.submit(f"{study}/analysis", outcome="", terms=[])  # as after typing in the formula and taking it back
     assert stated(analyst, study) == {"model": "y ~ x * arm"}
 
 
@@ -101,6 +102,7 @@ def test_the_script_keeps_only_what_was_changed(visitor, analyst, study):
     assert stated(analyst, study) == {"model": "y ~ x + arm", "conditions": ["y < 50"]}
 
 
+@pytest.mark.slow
 def test_predictors_bring_in_and_prune_what_they_need(visitor):
     rng = np.random.default_rng(1)
     table = pd.DataFrame(rng.normal(size=(200, 4)) + rng.normal(size=(200, 1)), columns=["y", "x", "a", "b"]).round(2)
@@ -120,6 +122,7 @@ def test_predictors_bring_in_and_prune_what_they_need(visitor):
     assert "missing" in re.findall(r'class="empty">(\w+)', visitor.get(f"{study}/grid").text)  # b is left as it is
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_its_session_and_can_be_cancelled(embedded, visitor, analyst, study):
     visitor.submit(f"{study}/plan", ENDLESS, do="run")
     later = Visitor(embedded.web_url).sign_in(analyst.name)
@@ -128,6 +131,7 @@ def test_a_run_outlasts_its_session_and_can_be_cancelled(embedded, visitor, anal
     assert fields_of(later.settled(f"{study}/plan"))["m"] == [str(ENDLESS["m"])]
 
 
+@pytest.mark.slow
 def test_the_numbers_are_those_of_a_direct_run(visitor, finished):
     data = pd.read_csv(io.StringIO(small_study()))
     spec = tomllib.loads(visitor.get(link(visitor.settled(f"{finished}/export"), "/spec")).text)
@@ -146,6 +150,7 @@ def test_the_grid_shows_each_missing_cells_values(visitor, finished):
         assert re.findall(r"<li>(.*?)</li>", values) == [str(each) for each in long.loc[int(row), name][1:]]
 
 
+@pytest.mark.slow
 def test_results_from_before_a_change_say_so(visitor, study):
     visitor.impute(study)
     visitor.submit(f"{study}/selection")
@@ -163,12 +168,14 @@ def test_results_from_before_a_change_say_so(visitor, study):
     assert "Selection from" not in visitor.settled(f"{study}/selection").text
 
 
+@pytest.mark.slow
 def test_curves_are_sought_on_imputations_of_their_own(visitor, finished):
     visitor.submit(f"{finished}/selection", fp="x")
     said = text_of(visitor.settled(f"{finished}/selection"))
     assert "Closed tests" in said and "not made for fractional polynomials" not in said
 
 
+@pytest.mark.slow
 def test_a_table_with_no_gap_and_no_analysis_gets_through(visitor):
     study = visitor.upload("a,b\n" + "".join(f"{k * 7 % 11}.5,{'uv'[k % 2]}\n" for k in range(30)))
     visitor.impute(study)
@@ -177,6 +184,7 @@ def test_a_table_with_no_gap_and_no_analysis_gets_through(visitor):
     assert "Descriptive statistics" in re.findall("<h2>(.*)</h2>", visitor.settled(f"{study}/results").text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", ["\0", "9" * 30, "-1", "../x", "²"])
 def test_odd_text_in_a_query_breaks_no_page(visitor, finished, odd):
     steps = {"types": "page", "plan/matrix": "page", "plan/variable": "name", "inspect": "variable", "sharing": "page"}

@@ -22,13 +22,10 @@ def analysis(visit: Visit) -> Response:
     variables = [each for each in study.dataset.variables if each.type in IMPUTABLE]
     before = Form.showing(_fields(study))
     if visit.posted:
-        # Whichever of the two ways was touched is the one that is meant.
-        picked = any(form.all(name) != before.all(name) for name in ("outcome", "event"))
-        picked |= set(form.all("terms")) != set(before.all("terms"))
-        typed = form["model"].split() != before["model"].split()
-        model = _formula(form) if picked and not typed else form["model"]
+        picked = _was_picked(form, before)
+        model = _formula(form) if picked else form["model"]
         if not form.errors:
-            with form.checking("outcome" if picked and not typed else "model", ["family"]):
+            with form.checking("outcome" if picked else "model", ["family"]):
                 keys = {"model": model or None, "family": form["family"] or None}
                 study.state(Spec.model_validate(stated(study.spec) | keys))
                 return study.go("plan")
@@ -38,6 +35,15 @@ def analysis(visit: Visit) -> Response:
         spellings={each.name: quoted_name(each.name) for each in variables},
         events=[each.name for each in variables if each.type == "binary" or each.name == before.raw("event")],
     )
+
+
+def _was_picked(form: Form, before: Form) -> bool:
+    """The pickers count only if they were changed and the formula was not. Typing in it empties them."""
+    now, then = (
+        {(name, value) for name in ("outcome", "event", "terms") for value in each.all(name) if value}
+        for each in (form, before)
+    )
+    return bool(now) and now != then and form["model"].split() == before["model"].split()
 
 
 def _formula(form: Form) -> str:

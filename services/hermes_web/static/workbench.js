@@ -35,6 +35,7 @@ function linkPickers(form) {
   const boxes = [...form.querySelectorAll("[name=terms]")];
   for (const picker of [outcome, event, ...boxes]) {
     picker.addEventListener("change", () => {
+      if (picker !== outcome && !outcome.value) return;
       const ticked = boxes.filter((box) => box.checked && ![outcome.value, event.value].includes(box.value));
       const [left, status] = [spellings.get(outcome.value), spellings.get(event.value)];
       const right = ticked.map((box) => spellings.get(box.value)).join(" + ") || "1";
