@@ -34,6 +34,15 @@ def _with_gaps(table: pd.DataFrame, names: list[str], outcome: np.ndarray, rng: 
     return table.assign(**{name: table[name].mask(rng.random(len(table)) < risk) for name in names})
 
 
+def _outcome(family: str, score: np.ndarray, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], str]:
+    """Its columns, and the left side of its formula."""
+    rows = len(score)
+    if family == "cox":
+        times, ends = rng.exponential(np.exp(-score)), rng.exponential(2, rows)
+        return {"time": np.minimum(times, ends), "y": (times < ends) * 1}, "Surv(time, y)"
+    return {"y": score + rng.normal(size=rows) if family == "linear" else (rng.random(rows) < expit(score)) * 1}, "y"
+
+
 def _selections(
     whole: pd.DataFrame, table: pd.DataFrame, seed: int, methods: tuple[str, ...], **options: object
 ) -> Iterator[tuple[str, SelectionResult]]:
@@ -50,26 +59,26 @@ def noise(family: str, seed: int) -> Findings:
     x, *others = rng.normal(size=(6, rows)) + 0.7 * rng.normal(size=rows)
     table = pd.DataFrame({"x": x, **dict(zip(NOISE, others, strict=True))})
     table["group"] = np.array(["a", "b", "c"])[np.digitize(table["group"], [-0.5, 0.5])]
-    if family == "cox":
-        times, ends = rng.exponential(np.exp(-0.6 * x)), rng.exponential(2, rows)
-        table["time"], table["y"] = np.minimum(times, ends), (times < ends) * 1
-    else:
-        table["y"] = 0.6 * x + rng.normal(size=rows) if family == "linear" else (rng.random(rows) < expit(x)) * 1
-    gaps = _with_gaps(table, ["x", "n1", "n2", "group"], table["y"].to_numpy(), rng)
-    model = f"{'Surv(time, y)' if family == 'cox' else 'y'} ~ x + {' + '.join(NOISE)}"
+    outcome, left = _outcome(family, x if family == "logistic" else 0.6 * x, rng)
+    table = table.assign(**outcome)
+    gaps = _with_gaps(table, ["x", "n1", "n2", "group"], outcome["y"], rng)
+    model = f"{left} ~ x + {' + '.join(NOISE)}"
     for method, result in _selections(table, gaps, seed, ("brand", "count", "wald"), model=model):
         yield from ((f"{method} keeps noise", name in result.selected) for name in NOISE)
         yield f"{method} keeps x", "x" in result.selected
 
 
-def curve(effect: Callable[[np.ndarray], np.ndarray], incomplete: list[str], degree: int, seed: int) -> Findings:
+def curve(
+    effect: Callable[[np.ndarray], np.ndarray], incomplete: list[str], degree: int, seed: int, family: str = "linear"
+) -> Findings:
     rng, rows = np.random.default_rng(seed), 300
     first, second = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], rows).T
     x, z = np.maximum(0.6 + 0.15 * first, 0.15) ** -2, 3 + second
-    y = effect(x) + 0.3 * z + rng.normal(size=rows)
-    table = pd.DataFrame({"y": y, "x": x, "z": z})
-    gaps = _with_gaps(table, incomplete, y, rng)
-    options = {"model": "y ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
+    score = effect(x) + 0.3 * z
+    outcome, left = _outcome(family, score if family == "linear" else score - score.mean(), rng)
+    table = pd.DataFrame({**outcome, "x": x, "z": z})
+    gaps = _with_gaps(table, incomplete, outcome["y"], rng)
+    options = {"model": f"{left} ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
     for method, result in _selections(table, gaps, seed, ("stacked", "wald_difference"), **options):
         powers = result.curves[0].powers if result.curves else []
         yield f"{method} keeps x", bool(powers)
@@ -84,6 +93,8 @@ STUDIES: dict[str, Callable[[int], Findings]] = {
     "nothing-2": partial(curve, lambda x: 0 * x, ["x"], 2),
     "line-1": partial(curve, lambda x: 0.15 * x, ["x"], 1),
     "line-2": partial(curve, lambda x: 0.15 * x, ["x"], 2),
+    "line-2-logistic": partial(curve, lambda x: 0.15 * x, ["x"], 2, family="logistic"),
+    "line-2-cox": partial(curve, lambda x: 0.15 * x, ["x"], 2, family="cox"),
     "logarithm-2": partial(curve, lambda x: 2 * np.log(x), ["x"], 2),
 }
 

@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hermes_mi._files import check_writable, replace_file
 from hermes_mi._inputs import Data, FilePath, Read, frame_of, load_dataset, validated
 from hermes_mi._plots import PlottedReport
 from hermes_stats.errors import InputError
@@ -13,6 +12,7 @@ from hermes_stats.planning.spec import _read_toml, load_spec
 from hermes_stats.reporting.blocks import Block
 from hermes_stats.reporting.plots import Plot
 from hermes_stats.tables.dataset import Dataset
+from hermes_stats.tables.replacing import replace_file
 from hermes_stats.validating import design as validating
 
 if TYPE_CHECKING:
@@ -107,5 +107,4 @@ def load_design(source: DesignSource, **keys: Any) -> validating.Design:
 def check_data_file(path: FilePath, format: str | None = None) -> str:
     from hermes_stats.tables.exporting import check_output
 
-    check_writable(Path(path))
     return check_output(path, "mice", format)

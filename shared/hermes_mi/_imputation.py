@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hermes_mi._analysis import request_for
-from hermes_mi._files import check_writable
 from hermes_mi._inputs import Data, FilePath, Read, frame_of, load_dataset, worker_count
 from hermes_mi._inspect import Inspection, inspect
 from hermes_mi._paper import ReportOrder, SensitivitySource, ordered_report
@@ -157,5 +155,4 @@ class Imputation(Shown):
 def check_imputation_file(path: FilePath, layout: str, format: str | None) -> None:
     from hermes_stats.tables.exporting import check_output
 
-    check_writable(Path(path))
     check_output(path, layout, format)

@@ -9,7 +9,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hermes_mi._files import check_writable, replace_file
 from hermes_mi._inputs import FilePath
 from hermes_mi._report import Shown
 from hermes_mi._result import Result
@@ -19,6 +18,7 @@ from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.notices import Notice
 from hermes_stats.reporting.paper.options import ReportOptions, check_sensitivity
 from hermes_stats.sensitivity.results import Sensitivity
+from hermes_stats.tables.replacing import check_writable, replace_file
 
 if TYPE_CHECKING:
     from hermes_mi._connection import Connection

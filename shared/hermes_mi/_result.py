@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hermes_mi._files import check_writable, replace_file
 from hermes_mi._inputs import FilePath
 from hermes_mi._plots import PlottedReport
 from hermes_stats.errors import InputError
@@ -13,6 +12,7 @@ from hermes_stats.reporting.blocks import Block, notice_blocks
 from hermes_stats.reporting.markup import as_page
 from hermes_stats.reporting.plots import Plot
 from hermes_stats.reporting.pooled import pooled_blocks, pooled_plots
+from hermes_stats.tables.replacing import check_writable, replace_file
 
 if TYPE_CHECKING:
     import pandas as pd

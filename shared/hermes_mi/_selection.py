@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hermes_mi._files import replace_file
 from hermes_mi._inputs import FilePath
 from hermes_mi._plots import PlottedReport
 from hermes_mi._result import Result, check_result_file
@@ -15,6 +14,7 @@ from hermes_stats.reporting.plots import Plot
 from hermes_stats.reporting.selection import selection_blocks
 from hermes_stats.reporting.shape_plots import shape_plots
 from hermes_stats.selecting.results import SelectionResult, Step, StudyResult
+from hermes_stats.tables.replacing import replace_file
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,8 +1,7 @@
 """Imputations as files for R, Stata, SPSS and SAS."""
 
 import hashlib
-import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from hermes_stats.notices import Notice
 from hermes_stats.tables import writers
 from hermes_stats.tables.blocks import FORMATS, LAYOUTS, Blocks, check_choices
 from hermes_stats.tables.companion import companion_path, make_companion
+from hermes_stats.tables.replacing import check_writable, is_stream, replace_file
 from hermes_stats.tables.sheets import XLSX_ROWS
 from hermes_stats.tables.tidying import listed
 
@@ -21,10 +21,7 @@ __all__ = ["FORMATS", "LAYOUTS", "check_output", "export_notices", "stream_imput
 def check_output(path: str | PathLike[str], layout: str = "mice", format: str | None = None) -> str:
     """The format that `path` would be written in. Call it before imputing, so that a slip costs no work."""
     path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file, such as imputed.csv.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Make it, or write somewhere else.")
+    check_writable(path)
     ending = path.suffix.lower().removeprefix(".") or "csv"
     if format is None and ending not in FORMATS:
         raise InputError(f"The name {path.name} does not tell a format. End it with one of .{', .'.join(FORMATS)}.")
@@ -38,15 +35,10 @@ def write_imputation(
     """Write the file, and its plan beside it. An earlier file is replaced only by a whole one."""
     path, format = Path(path), check_output(path, layout, format)
     blocks = Blocks(imputation, layout, format)
-    try:
-        if path.exists() and not path.is_file():  # a pipe or a terminal
-            with path.open("wb") as file:
-                file.writelines(_bytes(blocks))
-        else:
-            companion = make_companion(blocks, _replace(path, _bytes(blocks)))
-            _replace(companion_path(path), [companion.model_dump_json().encode()])
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Write somewhere else.") from None
+    digest = hashlib.sha256()
+    replace_file(path, _digested(_bytes(blocks), digest.update))
+    if not is_stream(path):
+        replace_file(companion_path(path), [make_companion(blocks, digest.hexdigest()).model_dump_json().encode()])
     return _notices(blocks)
 
 
@@ -76,20 +68,10 @@ def _bytes(blocks: Blocks) -> Iterator[bytes]:
     return labelled_bytes(blocks)
 
 
-def _replace(path: Path, pieces: Iterable[bytes]) -> str:
-    """Returns the SHA-256 of what was written."""
-    path, digest = path.resolve(), hashlib.sha256()
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        partial.touch(path.stat().st_mode & 0o777 if path.exists() else 0o666, exist_ok=False)
-        with partial.open("wb") as file:
-            for piece in pieces:
-                digest.update(piece)
-                file.write(piece)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    return digest.hexdigest()
+def _digested(pieces: Iterable[bytes], update: Callable[[bytes], None]) -> Iterator[bytes]:
+    for piece in pieces:
+        update(piece)
+        yield piece
 
 
 def _notices(blocks: Blocks) -> list[Notice]:

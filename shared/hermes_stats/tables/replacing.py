@@ -17,7 +17,7 @@ def check_writable(path: Path) -> None:
             raise InputError(f"The folder {path.parent} does not exist. Make it, or write somewhere else.")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path} is read-only. Write somewhere else.")
-        if not _is_stream(path):
+        if not is_stream(path):
             _partial(path).unlink()
     except OSError as error:
         raise _unwritable(path, error) from None
@@ -26,7 +26,7 @@ def check_writable(path: Path) -> None:
 def replace_file(path: Path, pieces: Iterable[bytes]) -> None:
     """An earlier file is replaced only by a whole one."""
     try:
-        target = path if _is_stream(path) else _partial(path)
+        target = path if is_stream(path) else _partial(path)
         try:
             with target.open("wb") as file:
                 file.writelines(pieces)
@@ -39,7 +39,8 @@ def replace_file(path: Path, pieces: Iterable[bytes]) -> None:
         raise _unwritable(path, error) from None
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
+    """A pipe or a terminal."""
     return path.exists() and not path.is_file()
 
 
