@@ -16,7 +16,7 @@ from hermes_stats.language.syntax import names
 from hermes_stats.planning import roles
 from hermes_stats.planning.overview import Overview, standardised
 from hermes_stats.planning.shapes import Fit, is_lumpy
-from hermes_stats.planning.spec import VariableSpec
+from hermes_stats.planning.spec import FAMILY_NAMES, VariableSpec
 
 _BY_TYPE = {"binary": "logistic", "categorical": "multinomial", "ordered": "ordinal"}
 _MOST_LEVELS = 200
@@ -92,7 +92,7 @@ class Chooser:
 
     def _why_compatible(self, odd_outcome: bool) -> str | None:
         assert self._rules.model is not None
-        family = self._rules.model.family
+        family = FAMILY_NAMES[self._rules.model.family]
         if self._name in self._rules.outcomes:
             return f"It is the outcome of the {family} model, so it is drawn from that model."
         if terms := roles.nonlinear_terms(self._name, self._rules):

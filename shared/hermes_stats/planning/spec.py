@@ -13,6 +13,7 @@ from hermes_stats.records import Record, problems_of
 from hermes_stats.tables.dataset import Entry
 
 Family = Literal["linear", "logistic", "poisson", "cox"]
+FAMILY_NAMES = {"linear": "linear", "logistic": "logistic", "poisson": "Poisson", "cox": "Cox"}
 Transform = Literal["none", "log", "sqrt", "boxcox"]
 
 

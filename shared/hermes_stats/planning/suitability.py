@@ -10,6 +10,7 @@ from hermes_stats.language.syntax import Binary, Call, Expression, Name, Unary, 
 from hermes_stats.notices import Notice, distinct
 from hermes_stats.planning.plan import Plan, most_automatic_m
 from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.spec import FAMILY_NAMES
 
 # Laxer than the pilot's bound: short chains that have forgotten their start can still show an R-hat of 1.5.
 _ALARMING_RHAT = 1.7
@@ -55,7 +56,7 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
             message = f"The imputations were not planned for the term {column.term}, {remedy}"
             yield Notice(code="unplanned_term", variable=column.variables[0], message=message)
     if model.family in ("cox", "poisson") and not (same_outcome and planned and planned.family == model.family):
-        message = f"The imputations were not planned for this {model.family} model's outcome, {remedy}"
+        message = f"The imputations were not planned for this {FAMILY_NAMES[model.family]} model's outcome, {remedy}"
         yield Notice(code="unplanned_term", message=message.replace("its estimate", "the estimates"))
     for name in imputed:
         variable = plan.spec.variables[name]
