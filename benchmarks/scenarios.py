@@ -220,3 +220,28 @@ def detection_limit(d):
     logged = 0.4 * z + d.normal(0.8)
     x = pd.Series(np.exp(logged))
     return {"y": logged + z / 2 + d.normal(), "x": x.mask(x < limit), "z": z, "limit": limit}
+
+
+@scenario("y ~ x + z", "x", 0.5, robust=True)
+def varying_spread(d):
+    """The errors spread more as the covariate grows, so the analyst asks for robust errors."""
+    x = d.beside(z := d.normal())
+    y = (x + z) / 2 + np.exp(0.4 * x) * d.normal()
+    return {"y": y, "x": d.gaps(x, y), "z": z}
+
+
+@scenario("y ~ x + z", "x", 0.5, family="poisson", robust=True)
+def overdispersed(d):
+    """Counts vary far more than a Poisson model allows, so the analyst asks for robust errors."""
+    x = d.beside(z := d.normal())
+    y = d.rng.poisson(np.exp(1 + 0.5 * x + 0.3 * z) * d.rng.gamma(2, 0.5, d.n))
+    return {"y": y, "x": d.gaps(x, np.log1p(y)), "z": z}
+
+
+@scenario("y ~ x * z", "x:z", 0.5)
+def curved_covariate(d):
+    """The incomplete covariate of a product is a parabola in the other."""
+    z = d.normal()
+    x = 0.3 * z + 0.5 * z**2 + d.normal()
+    y = (x + z + x * z) / 2 + d.normal()
+    return {"y": y, "x": d.gaps(x, y), "z": z}

@@ -57,6 +57,28 @@ class Poisson(OnMatrix):
         return self.weighted_gram(self._means)
 
 
+class NegativeBinomial(Poisson):
+    """Counts whose variance is mean + mean^2 / size, for a given size."""
+
+    def __init__(self, matrix: Floats, counts: Floats, offset: Floats | float, size: float) -> None:
+        super().__init__(matrix, counts, offset)
+        self._size = size
+
+    @staticmethod
+    def log_density(counts: Floats, linear: Floats, size: float) -> Floats:
+        """Up to what depends on the count alone."""
+        return counts * linear - (counts + size) * np.logaddexp(0, linear - np.log(size))
+
+    def score(self, parameters: Floats) -> tuple[float, Floats]:
+        linear = self.linear(parameters) + self._offset
+        self._shares = 1 / (1 + self._size * np.exp(-linear))
+        value = float(self.log_density(self._counts, linear, self._size).sum())
+        return value, self.matrix @ (self._counts - (self._counts + self._size) * self._shares)
+
+    def information(self) -> Floats:
+        return self.weighted_gram((self._counts + self._size) * self._shares * (1 - self._shares))
+
+
 class Multinomial(OnMatrix):
     """Level 0 is the reference. The parameters are each other level's coefficients in turn."""
 

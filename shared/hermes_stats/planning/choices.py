@@ -12,10 +12,10 @@ from hermes_stats.imputing.features import observed_levels, observed_values, var
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.scales import Scale
 from hermes_stats.imputing.state import View
-from hermes_stats.language.syntax import names
+from hermes_stats.language.syntax import names, quoted_name
 from hermes_stats.planning import roles
 from hermes_stats.planning.overview import Overview, standardised
-from hermes_stats.planning.shapes import Fit, is_lumpy
+from hermes_stats.planning.shapes import Fit, is_lumpy, is_tame
 from hermes_stats.planning.spec import FAMILY_NAMES, VariableSpec
 
 _BY_TYPE = {"binary": "logistic", "categorical": "multinomial", "ordered": "ordinal"}
@@ -63,7 +63,7 @@ class Chooser:
         self._name, self._choices, self._overview, self._rules = name, choices, overview, overview.rules
         self._column, self._predictors = self._rules.dataset[name], choices.spec.predictors or []
         self._observed = observed_values(self._column)
-        self._make = choices.make
+        self._make, self._squares = choices.make, overview.matrix[:0]
 
     def choose(self, *, odd_outcome: bool) -> None:
         """`odd_outcome`: the errors of a linear analysis model are not normal."""
@@ -71,6 +71,8 @@ class Chooser:
             self._make("method", _BY_TYPE[self._column.type], f"It is {self._column.type}.")
         elif roles.is_factor(self._name, self._rules):
             self._make("method", "multinomial", "The analysis treats its values as levels.")
+        elif self._choices.spec.method == "auto" and not self._choices.spec.degree and not self._is_lumpy:
+            self._add_curves()
         if self._may_be_compatible() and (reason := self._why_compatible(odd_outcome)):
             self._make("compatible", True, reason)
         if self._column.type != "numeric":
@@ -81,6 +83,27 @@ class Chooser:
             self._choose_covariate_model()
         else:
             self._choose_direct()
+
+    def _add_curves(self) -> None:
+        """A straight line through a covariate's curved relation to another would bias the coefficients of both."""
+        rules, values = self._rules, self._overview.values
+        if self._choices.spec.terms or self._name not in rules.analysis_variables or self._name in rules.outcomes:
+            return
+        beside = [
+            each for each in self._covariates if each in self._predictors and rules.dataset[each].type == "numeric"
+        ]
+        # A gap could feed back through a square, and a long tail would be extrapolated wildly.
+        tame = [each for each in beside if not np.isnan(rules.dataset[each].values).any() and is_tame(values[each])]
+        if not (tame := [each for each in tame if "`" not in each]):  # no formula can spell such a name
+            return
+        features = self._overview.features
+        fit = self._fit([*(features.own[each][0] for each in tame), *features.predicting(self._covariates)])
+        scale = fit.best_scale() if self._observed.min() >= 0 and fit.residuals().is_skewed else None
+        if curved := [each for j, each in enumerate(tame) if fit.is_curved_in(j, scale)]:
+            middles = {each: float(np.quantile(values[each], 0.5, method="lower")) for each in curved}
+            self._squares = standardised(np.array([(values[each] - middle) ** 2 for each, middle in middles.items()]))
+            squares = (f"I(({quoted_name(each)} {-middle:+.12g})^2)" for each, middle in middles.items())
+            self._make("terms", " + ".join(squares), f"Its relation to {', '.join(map(repr, curved))} is curved.")
 
     def _may_be_compatible(self) -> bool:
         spec = self._choices.spec
@@ -100,7 +123,7 @@ class Chooser:
         if family != "linear":
             return f"The analysis is a {family} model, which a plain regression on the outcome does not suit."
         if odd_outcome:
-            return "The errors of the analysis model are not normal."
+            return "The errors of the analysis model are not normal, or not equally spread."
         if self._column.type == "ordered":
             return "The analysis gives each of its levels an effect of its own."
         if self._column.type == "numeric" and not self._is_plainly_normal(self._on_covariates):
@@ -155,6 +178,8 @@ class Chooser:
             self._make("method", "ordinal", "It has few distinct values or a pile, and donors are thin.")
         elif self._is_lumpy:
             self._make("method", "pmm", "It has few distinct values, or a pile at one of them.")
+        elif self._choices.spec.errors == "varying" and not bounded:
+            self._make("method", "lrd", "It is the outcome, and the spread of its errors varies.")
         elif residuals.is_normal and not bounded:
             self._make("method", "normal", "Its residuals look normal.")
         elif self._name in self._rules.outcomes and not bounded:
@@ -188,13 +213,16 @@ class Chooser:
         return bool((broken.mean(axis=1) > 0.95).mean() > 0.1)
 
     @cached_property
+    def _covariates(self) -> list[str]:
+        return roles.covariates_beside(self._name, self._rules)
+
+    @cached_property
     def _on_covariates(self) -> Fit:
-        others = [each for each in roles.analysed_beside(self._name, self._rules) if each not in self._rules.outcomes]
-        return self._fit(self._overview.features.predicting(others))
+        return self._fit(self._overview.features.predicting(self._covariates))
 
     def _fit(self, columns: Sequence[int]) -> Fit:
         overview = self._overview
-        predictors = overview.matrix[list(dict.fromkeys(columns))]
+        predictors = np.vstack([overview.matrix[list(dict.fromkeys(columns))], self._squares])
         recipients = predictors[:, overview.is_missing[overview.place[self._name]]]
         return _fit_known(overview.values[self._name], predictors, recipients, self._observed)
 
@@ -204,18 +232,6 @@ def _fit_known(values: Floats, predictors: Floats, recipients: Floats, observed:
     if known.sum() < 3 or np.ptp(values[known]) == 0:  # the sample of rows caught next to none of its values
         return Fit(observed, np.empty((0, len(observed))), np.empty((0, 1)))
     return Fit(values[known], predictors[:, known], recipients)
-
-
-def has_odd_errors(overview: Overview) -> bool:
-    """The analysis is linear, and on the complete cases its errors are not normal."""
-    model, features = overview.rules.model, overview.features
-    if not model or model.family != "linear":
-        return False
-    response, terms = overview.matrix[features.response[0]], overview.matrix[[*features.terms, *features.offsets]]
-    complete = ~np.isnan(response + terms.sum(axis=0))
-    if complete.sum() < 50 + 5 * len(terms) or is_lumpy(response[complete]):
-        return False
-    return not Fit(response[complete], terms[:, complete], terms[:, :0]).residuals().is_normal
 
 
 def suits_logarithm(name: str, overview: Overview) -> bool:

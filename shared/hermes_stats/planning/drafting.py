@@ -13,7 +13,6 @@ from hermes_stats.planning.choices import (
     Chooser,
     choose_without_model,
     equations,
-    has_odd_errors,
     suits_logarithm,
 )
 from hermes_stats.planning.exact import exact_relations
@@ -22,6 +21,7 @@ from hermes_stats.planning.overview import Overview
 from hermes_stats.planning.predictors import choose_predictors, visit_order
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.planning.rules import Rules
+from hermes_stats.planning.scatter import odd_errors
 from hermes_stats.planning.schemes import imputed_later, settle_joint, settle_monotone
 from hermes_stats.planning.spec import Spec, VariableSpec
 from hermes_stats.planning.terms import variables_in_terms
@@ -124,14 +124,7 @@ class Draft:
 
     def _choose_methods(self, imputed: list[str]) -> None:
         overview, candidates = self._overview, self._candidates(imputed)
-        odd_outcome = False
-        if self.rules.model and set(imputed).intersection(self.rules.analysis_variables).difference(
-            self.rules.outcomes
-        ):
-            outcome = self._choices[self.rules.outcomes[0]]
-            if outcome.spec.errors is None and self._scheme != "joint" and has_odd_errors(overview):
-                outcome.make("errors", "mixture", "The errors of the analysis model are skewed or heavy-tailed.")
-            odd_outcome = outcome.spec.errors == "mixture"
+        odd_outcome = self._choose_errors(imputed) in ("mixture", "varying")
         for name in imputed:
             choices = self._choices[name]
             self._require_donors(name)
@@ -157,6 +150,23 @@ class Draft:
                 and suits_logarithm(name, overview)
             ):
                 choices.make("transform", "log", "It relates to the analysis variables best on the log scale.")
+
+    def _choose_errors(self, imputed: list[str]) -> str | None:
+        """Those of the analysis model, where draws will be made from it."""
+        rules = self.rules
+        drawn = set(imputed).intersection(rules.analysis_variables)
+        if not rules.model or not drawn.difference(rules.outcomes if rules.model.family == "linear" else ()):
+            return None
+        outcome = self._choices[name := rules.outcomes[0]]
+        if outcome.spec.errors is None and self._scheme != "joint" and (odd := odd_errors(self._overview)):
+            outcome.make("errors", *odd)
+        if outcome.spec.errors == "varying":
+            message = (
+                f"The spread of {name!r} around the model varies with its terms. The imputations allow for that, but "
+                "ordinary standard errors do not: ask for robust ones."
+            )
+            self._notice("varying_spread", name, message)
+        return outcome.spec.errors
 
     def _choose_predictors(self, name: str, candidates: list[str]) -> None:
         choices, stated = self._choices[name], self._choices[name].spec

@@ -4,6 +4,7 @@ from hermes_stats.imputing.methods import METHODS
 from hermes_stats.language.syntax import Binary, Call, Expression, Name, children, names
 from hermes_stats.planning.rules import Rules
 from hermes_stats.planning.spec import Transform, VariableSpec
+from hermes_stats.planning.terms import variables_in_terms
 
 IMPUTABLE = ("numeric", "binary", "categorical", "ordered")
 _LOGS = ("log", "log2", "log10", "log1p")
@@ -20,6 +21,10 @@ def analysed_beside(name: str, rules: Rules) -> list[str]:
     return [each for each in rules.analysis_variables if each not in barred]
 
 
+def covariates_beside(name: str, rules: Rules) -> list[str]:
+    return [each for each in analysed_beside(name, rules) if each not in rules.outcomes]
+
+
 def can_be_compatible(name: str, variable: VariableSpec, rules: Rules) -> str | None:
     """Why the variable cannot be drawn from the analysis model, or None if it can."""
     model = rules.model
@@ -29,8 +34,10 @@ def can_be_compatible(name: str, variable: VariableSpec, rules: Rules) -> str | 
         return f"{name!r} decides which rows are in the analysis."
     if variable.reference:
         return f"{name!r} is imputed from a reference group."
-    if variable.terms or variable.degree == 2 or variable.rounded:
-        return f"{name!r} has terms or rounding of its own."
+    of_covariates = [] if name in rules.outcomes else covariates_beside(name, rules)
+    has_others = not {*variables_in_terms(variable.terms, rules.dataset)}.issubset(of_covariates)
+    if has_others or variable.degree == 2 or variable.rounded:
+        return f"{name!r} has rounding, or terms of variables other than the model's covariates."
     if name in rules.outcomes:
         is_count_or_time = model.family in ("poisson", "cox") and model.outcome[0] == Name(name)
         suits = is_count_or_time and rules.dataset[name].type == "numeric"

@@ -8,6 +8,7 @@ import numpy as np
 from hermes_stats.arrays import Floats
 from hermes_stats.imputing.linear_algebra import cholesky, solve
 from hermes_stats.imputing.scales import Scale
+from hermes_stats.planning.overview import standardised
 
 _MOST_ROWS = 3000
 _FEW_VALUES = 10
@@ -23,6 +24,11 @@ def is_lumpy(observed: Floats) -> bool:
         or at_an_end >= max(0.05 * len(few), 4)
         or counts.max() >= max(0.25 * len(few), 5)
     )
+
+
+def is_tame(values: Floats) -> bool:
+    """It has several values, and none far out."""
+    return len(np.unique(values[:_MOST_ROWS])) > 4 and bool(np.abs(standardised(values[None])).max() < 6)
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,26 @@ class Fit:
         response = (scale or Scale()).forward(self.values)
         return Residuals(response - self._coefficients(response) @ self._matrix)
 
+    def has_varying_spread(self) -> bool:
+        """The ranks of the residuals' sizes follow a predictor or its distance from the middle: clearly, and by much.
+
+        Gaps that depend on the outcome give the complete cases a little of this, which must not count.
+        """
+        predictors, rows = self._matrix[1:], len(self.values)
+        if rows < 30 * len(predictors) or not len(predictors):
+            return False
+        centred = predictors - np.median(predictors, axis=1, keepdims=True)
+        ranks = np.abs(self.residuals().values).argsort().argsort() * 1.0
+        return _clearly_related(np.vstack([centred, np.abs(centred)]), ranks)
+
+    def is_curved_in(self, predictor: int, scale: Scale | None) -> bool:
+        if predictor + 1 >= len(self._matrix) or len(self.values) < 10 * len(self._matrix):
+            return False
+        square = self._matrix[predictor + 1] ** 2
+        return _clearly_related(
+            (square - self._coefficients(square) @ self._matrix)[None], self.residuals(scale).values
+        )
+
     def best_scale(self) -> Scale:
         start = Scale.of("sqrt", self.values)
         return start.with_power(start.likeliest_power(self.values, self.residual_squares)[0])
@@ -101,6 +127,12 @@ class Fit:
         """The predictions spread little more than their own uncertainty."""
         left, slopes = self.residual_squares(self.values), len(self._matrix) - 1
         return bool(slopes and self.values.var() * len(self.values) - left < 8 * slopes * left / len(self.values))
+
+
+def _clearly_related(rows: Floats, other: Floats) -> bool:
+    """One of them correlates with it by four standard errors, and by enough to matter."""
+    correlations = standardised(rows) @ standardised(other[None])[0] / len(other)
+    return bool(np.abs(correlations).max() > max(0.15, 4 / np.sqrt(len(other))))
 
 
 def _with_ones(predictors: Floats) -> Floats:

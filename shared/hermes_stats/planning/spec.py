@@ -57,7 +57,7 @@ class VariableSpec(Entry):
     derive: str | None = None
     compatible: bool | None = None
     transform: Transform | None = None
-    errors: Literal["normal", "mixture"] | None = None
+    errors: Literal["normal", "mixture", "varying"] | None = None
     censored: bool | None = None
     rounded: bool | None = None
     donors: Donors | None = None

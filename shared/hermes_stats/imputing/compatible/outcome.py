@@ -1,4 +1,4 @@
-"""f(outcome | covariates): exactly the analysis model, with its parameters drawn on the completed data."""
+"""f(outcome | covariates): the analysis model, with its parameters drawn on the completed data."""
 
 from collections.abc import Callable
 
@@ -7,13 +7,14 @@ import numpy as np
 from hermes_stats.arrays import Floats, Integers
 from hermes_stats.imputing.compatible.cox import Cox, Hazard, RiskSets
 from hermes_stats.imputing.compatible.parts import LogFactor, Parts, combination
-from hermes_stats.imputing.likelihoods import Logistic, Poisson
+from hermes_stats.imputing.compatible.spread import Spread
+from hermes_stats.imputing.likelihoods import Logistic, NegativeBinomial, Poisson
 from hermes_stats.imputing.newton import Likelihood, approximate
 from hermes_stats.imputing.prior import ANALYSIS_SD, prior_precision
 from hermes_stats.imputing.recipients import Recipients
 from hermes_stats.imputing.regression import draw_regression, moments_with
 from hermes_stats.imputing.residuals import Errors, draw_mixture
-from hermes_stats.imputing.state import Rows, View
+from hermes_stats.imputing.state import Rows, State, View
 from hermes_stats.imputing.visit import Visit
 
 # From the rows and a linear predictor for each of their candidates, the outcome's log-likelihood.
@@ -74,18 +75,38 @@ class AnalysisFit:
             errors = draw_mixture(residuals, self._visit.memory.setdefault("outcome", {}), self._visit.rng)
         return self._with_offset(fit.coefficients, state.spread[own]), errors
 
+    def linear_with_spread(self) -> tuple[Floats, Spread, Errors]:
+        """By weighted least squares. The spread is learnt where the outcome was observed."""
+        state, rows, (own,) = self._state, self._rows.inside, self._state.features.response
+        rng, memory = self._visit.rng, self._visit.memory.setdefault("outcome", {})
+        matrix, response = state.matrix(rows, self._free), state.design[rows, own].astype(float)
+        response -= self._offset(rows) / state.spread[own]
+        both = np.vstack([matrix, response])
+        plain = draw_regression(state, self._free, both @ both.T, rng, ANALYSIS_SD)
+        observed = np.isfinite(self._model.response(View(state.rules.dataset.values, rows))[0])
+        spread = Spread.drawn(matrix[1:, observed], (response - plain.estimate @ matrix)[observed], rng)
+        sds = spread.relative(spread.part(matrix[1:]))
+        fit = draw_regression(state, self._free, both / sds**2 @ both.T / np.mean(sds**-2), rng, ANALYSIS_SD)
+        errors = draw_mixture(((response - fit.coefficients @ matrix) / sds)[observed], memory, rng)
+        return self._with_offset(fit.coefficients, state.spread[own]), spread, errors
+
     def logistic(self) -> Floats:
         rows, (events,) = self._rows.inside, self.response()
         likelihood = Logistic(self._state.matrix(rows, self._free), events, self._offset(rows))
         cases = 2 * min(events.sum(), len(events) - events.sum())
         return self._with_offset(self._draw(likelihood, np.zeros(len(self._free)), cases, "outcome"))
 
-    def poisson(self) -> Floats:
+    def poisson(self) -> tuple[Floats, float | None]:
+        """With the size of a negative binomial, if the counts are taken as a gamma mixture of Poissons."""
         rows, (counts,) = self._rows.inside, self.response()
         offset, start = self._offset(rows), np.zeros(len(self._free))
         start[0] = np.log((counts.mean() + 1 / len(counts)) / np.mean(np.exp(offset)))
-        likelihood = Poisson(self._state.matrix(rows, self._free), counts, offset)
-        return self._with_offset(self._draw(likelihood, start, min(2 * counts.sum(), len(counts)), "outcome"))
+        matrix, cases = self._state.matrix(rows, self._free), min(2 * counts.sum(), len(counts))
+        drawn, size = self._draw(Poisson(matrix, counts, offset), start, cases, "outcome"), None
+        if self._visit.step.outcome_errors == "mixture":
+            size = _draw_size(counts, np.exp(drawn @ matrix + offset), self._visit.rng)
+            drawn = self._draw(NegativeBinomial(matrix, counts, offset, size), drawn, cases, "overdispersed")
+        return self._with_offset(drawn), size
 
     def cox(self, event: Floats, name: str = "outcome") -> Hazard:
         time, slopes, memory = self.response()[0], self._free[1:], self._visit.memory
@@ -101,7 +122,10 @@ class AnalysisFit:
 def outcome_factor(visit: Visit, parts: Parts) -> LogFactor:
     """`visit.rows` are the completed rows."""
     fit, state = AnalysisFit(visit), visit.state
-    coefficients, density = _drawn(fit, visit)
+    if fit.family == "linear" and visit.step.outcome_errors == "varying":
+        coefficients, spread, errors = fit.linear_with_spread()
+    else:
+        (coefficients, density), spread = _drawn(fit, visit), None
     by_column = np.zeros(len(state.features.all))
     by_column[fit.columns] = coefficients
     own = by_column[parts.changing]
@@ -109,12 +133,25 @@ def outcome_factor(visit: Visit, parts: Parts) -> LogFactor:
 
     def log_factor(recipients: Recipients, changing: Floats) -> Floats:
         rows = recipients.rows
-        weights = density(
-            rows, recipients.predict(fit.columns, by_column[fit.columns])[:, None] + combination(own, changing)
-        )
+        linear = recipients.predict(fit.columns, by_column[fit.columns])[:, None] + combination(own, changing)
+        if spread:
+            sds = _sds(spread, state, rows, parts.changing, changing)
+            weights = errors.log_density((state.design[rows, state.features.response[0], None] - linear) / sds)
+            weights -= np.log(sds)
+        else:
+            weights = density(rows, linear)
         return weights if fit.left_out is None else np.where(fit.left_out[rows, None], 0, weights)
 
     return log_factor
+
+
+def _sds(spread: Spread, state: State, rows: Integers, columns: Integers, changing: Floats) -> Floats:
+    """For each row and candidate. `changing` holds the candidates' values of `columns`."""
+    terms = state.features.free_columns[1:]
+    fixed, moving = np.flatnonzero(~np.isin(terms, columns)), np.flatnonzero(np.isin(terms, columns))
+    candidates = changing[[columns.tolist().index(each) for each in terms[moving]]]
+    log_sd = spread.part(state.matrix(rows, terms[fixed]), fixed)[:, None] + spread.part(candidates, moving)
+    return spread.relative(log_sd)
 
 
 def _drawn(fit: AnalysisFit, visit: Visit) -> tuple[Floats, _Density]:
@@ -128,7 +165,8 @@ def _drawn(fit: AnalysisFit, visit: Visit) -> tuple[Floats, _Density]:
     if fit.family == "logistic":
         return fit.logistic(), lambda rows, linear: -np.log(1 + _exp((1 - 2 * part(rows)) * linear))
     if fit.family == "poisson":
-        return fit.poisson(), lambda rows, linear: _poisson(part(rows), linear)
+        coefficients, size = fit.poisson()
+        return coefficients, lambda rows, linear: _counts(part(rows), linear, size)
     hazard = fit.cox(fit.response()[1])
 
     def survival(rows: Integers, linear: Floats) -> Floats:
@@ -139,8 +177,22 @@ def _drawn(fit: AnalysisFit, visit: Visit) -> tuple[Floats, _Density]:
     return hazard.coefficients, survival
 
 
-def _poisson(counts: Floats, linear: Floats) -> Floats:
+def _draw_size(counts: Floats, means: Floats, rng: np.random.Generator) -> float:
+    """By the method of moments, which asks no more of the counts than their variance."""
+    excess, inverse = ((counts - means) ** 2 - counts) / means**2, 1.0
+    for _ in range(4):
+        weights = (means / (1 + inverse * means)) ** 2
+        inverse = max(float(weights @ excess / weights.sum()), 1e-6)
+    error = np.linalg.norm(weights * (excess - inverse)) / weights.sum()
+    return float(np.exp(-min(error / inverse, 1.0) * rng.standard_normal()) / inverse)
+
+
+def _counts(counts: Floats, linear: Floats, size: float | None) -> Floats:
     """Measured from the count's own logarithm, so that a large count keeps its digits."""
+    if size:
+        counts, logs = counts.astype(float), np.log(np.maximum(counts, 1), dtype=float)
+        here, at_count = (NegativeBinomial.log_density(counts, each, size) for each in (linear.astype(float), logs))
+        return (here - at_count).astype(np.float32)
     above = linear - np.log(np.maximum(counts, 1))
     return counts * above - np.maximum(counts, 1) * _exp(above)
 

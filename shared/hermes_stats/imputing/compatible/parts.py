@@ -41,7 +41,7 @@ class Parts:
         others = [j for j in in_model if j not in moving]
         # Terms such as z^2 help too, where no gap in them could feed back.
         complete = [each for each in analysed if each not in rules.outcomes and not len(rules.dataset[each].missing)]
-        covariates += features.of_model(complete)
+        covariates += [*features.of_model(complete), *features.further.get(name, ())]
         blanks = [j for each in analysed for j in features.flags[each]]
         auxiliary = [
             j

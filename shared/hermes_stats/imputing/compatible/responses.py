@@ -32,11 +32,13 @@ def fit_response(visit: Visit) -> Draw:
 
 
 def _counts(analysis: AnalysisFit) -> Proposal:
-    coefficients = analysis.poisson()
+    coefficients, size = analysis.poisson()
 
     def propose(recipients: Recipients) -> tuple[Floats, Floats]:
         means = np.exp(np.minimum(recipients.predict(analysis.columns, coefficients), 40.0), dtype=np.float64)
-        options = recipients.rng.poisson(means[:, None], (len(recipients), CANDIDATES)).astype(float)
+        shape = len(recipients), CANDIDATES
+        frailties = recipients.rng.gamma(size, 1 / size, shape) if size else 1.0
+        options = recipients.rng.poisson(means[:, None] * frailties, shape).astype(float)
         options[:, 0] = recipients.current
         return options, np.zeros(options.shape)
 

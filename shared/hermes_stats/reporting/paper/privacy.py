@@ -23,7 +23,7 @@ _SAFE = {
     *("not_compatible", "not_converged", "not_counts", "not_imputed", "nothing_shifted", "overdispersed"),
     *("reference_level", "sampled", "sampled_imputations", "sampled_rows", "separation", "shift_past_zero"),
     *("shift_replaced", "singular_covariance", "small_counts", "too_wide", "undefined", "unplanned_term"),
-    *("weak_method",),
+    *("varying_spread", "weak_method"),
 }
 _REWORDED = {
     "ambiguous_date": "Dates could be read in two ways",
