@@ -245,3 +245,12 @@ def curved_covariate(d):
     x = 0.3 * z + 0.5 * z**2 + d.normal()
     y = (x + z + x * z) / 2 + d.normal()
     return {"y": y, "x": d.gaps(x, y), "z": z}
+
+
+@scenario("y ~ x * group", "x:group[b]", 0.5)
+def uneven_covariate(d):
+    """The incomplete covariate of a product is far more spread in one group than in the other."""
+    b = d.events(0)
+    x = b + np.where(b, 2, 0.7) * d.normal()
+    y = (x + b + x * b) / 2 + d.normal()
+    return {"y": y, "x": d.gaps(x, y), "group": np.where(b, "b", "a")}

@@ -176,9 +176,8 @@ def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
     if variable.reference:
         for each in fixed_in_reference(name, variable.reference, variable.predictors or (), rules):
             yield f"predictors: {each!r} does not vary in the reference group, so has no effect there. Take it out."
-    is_linear_outcome = rules.model and rules.model.family == "linear" and name in rules.outcomes
-    if variable.errors == "varying" and not is_linear_outcome:
-        yield "errors: 'varying' is only for the outcome of a linear model. Use 'mixture', or the method 'lrd'."
+    if variable.errors == "varying" and rules.model and rules.model.family != "linear" and name in rules.outcomes:
+        yield "errors: Of all outcomes, only that of a linear model can have 'varying' errors. Take it out."
     if variable.compatible:
         if reason := can_be_compatible(name, variable, rules):
             yield f"compatible: {reason} Take it out."

@@ -131,7 +131,7 @@ class Chooser:
         return None
 
     def _is_plainly_normal(self, fit: Fit) -> bool:
-        return not self._is_lumpy and fit.residuals().is_normal and not fit.crosses_zero()
+        return not (self._is_lumpy or fit.crosses_zero() or fit.has_varying_spread()) and fit.residuals().is_normal
 
     def _choose_covariate_model(self) -> None:
         if self._is_lumpy:
@@ -149,6 +149,8 @@ class Chooser:
         self._make("transform", "none", "It needs no change of scale, or has negative values.")
         transform = self._choices.spec.transform
         scale = fit.best_scale() if transform == "boxcox" else Scale.of(transform, self._observed)
+        if fit.has_varying_spread(scale) and not self._is_censored:
+            self._make("errors", "varying", "Its spread varies with the other covariates.")
         if not fit.residuals(scale).is_normal and not self._is_censored:
             self._make("errors", "mixture", "Its residuals are skewed, or their tails are not a normal's.")
         self._make("errors", "normal", "Its residuals look normal.")
@@ -179,7 +181,7 @@ class Chooser:
         elif self._is_lumpy:
             self._make("method", "pmm", "It has few distinct values, or a pile at one of them.")
         elif self._choices.spec.errors == "varying" and not bounded:
-            self._make("method", "lrd", "It is the outcome, and the spread of its errors varies.")
+            self._make("method", "lrd", "The spread of its errors varies.")
         elif residuals.is_normal and not bounded:
             self._make("method", "normal", "Its residuals look normal.")
         elif self._name in self._rules.outcomes and not bounded:

@@ -75,7 +75,7 @@ class Fit:
         response = (scale or Scale()).forward(self.values)
         return Residuals(response - self._coefficients(response) @ self._matrix)
 
-    def has_varying_spread(self) -> bool:
+    def has_varying_spread(self, scale: Scale | None = None) -> bool:
         """The ranks of the residuals' sizes follow a predictor or its distance from the middle: clearly, and by much.
 
         Gaps that depend on the outcome give the complete cases a little of this, which must not count.
@@ -84,7 +84,7 @@ class Fit:
         if rows < 30 * len(predictors) or not len(predictors):
             return False
         centred = predictors - np.median(predictors, axis=1, keepdims=True)
-        ranks = np.abs(self.residuals().values).argsort().argsort() * 1.0
+        ranks = np.abs(self.residuals(scale).values).argsort().argsort() * 1.0
         return _clearly_related(np.vstack([centred, np.abs(centred)]), ranks)
 
     def is_curved_in(self, predictor: int, scale: Scale | None) -> bool:

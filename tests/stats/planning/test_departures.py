@@ -30,6 +30,7 @@ def study(name, rows=1500):
         ("varying_spread", "varying", False),
         ("overdispersed", "mixture", False),
         ("curved_covariate", None, True),
+        ("uneven_covariate", None, False),
         ("interaction", None, False),
         ("skewed", None, False),
         ("counts", None, False),
@@ -50,10 +51,17 @@ def test_a_varying_spread_gets_a_notice():
     assert notice.variable == "y" and "robust" in notice.message
 
 
-def test_only_a_linear_outcome_has_varying_errors():
-    table, options = study("linear", 100)
-    with pytest.raises(hm.SpecError, match=r"variables\.x\.errors: 'varying' is only for the outcome"):
-        hm.plan(table, spec={"variables": {"x": {"errors": "varying"}}}, **options)
+def test_counts_cannot_have_varying_errors():
+    table, options = study("counts", 100)
+    with pytest.raises(hm.SpecError, match=r"variables\.y\.errors: .* only that of a linear model"):
+        hm.plan(table, spec={"variables": {"y": {"errors": "varying"}}}, **options)
+
+
+def test_a_direct_normal_draw_can_follow_a_varying_spread():
+    table = study("uneven_covariate", 6000)[0][["x", "group"]]
+    spec = {"variables": {"x": {"method": "normal", "errors": "varying"}}}
+    imputed = hm.impute(table, spec=spec, **SMALL).complete(1)[table.x.isna()]
+    np.testing.assert_allclose(imputed.groupby("group").x.std(), table.groupby("group").x.std(), rtol=0.1)
 
 
 @pytest.mark.parametrize("name", ["varying_spread", "overdispersed"])

@@ -59,7 +59,7 @@ def _normal_factor(visit: Visit, given: Integers, changing: Integers, auxiliary:
     # that is too weak to pin the variable down says no more for any value than it says at three standard deviations.
     itself = [*state.features.own[visit.step.name], *state.features.working[visit.step.name]]
     is_own = np.array([j in itself for j in changing.tolist()])
-    is_weak = visit.step.spec.errors == "mixture" and is_own @ curvature @ is_own < 2
+    is_weak = visit.step.spec.errors in ("mixture", "varying") and is_own @ curvature @ is_own < 2
     reach = np.where(is_own, 3, np.inf).astype(np.float32)[:, None, None]
 
     def log_factor(recipients: Recipients, candidates: Floats) -> Floats:

@@ -68,7 +68,8 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
         options[:, 0] = current
         proposal = _logistic_density(errors - guided[:, None], narrow) + _logistic_density(errors, wide)
         proposal[near] = 1
-        weights = model.errors.log_density(errors) - np.log(proposal) + parts.weigh(factors, recipients, options)
+        density = model.errors.log_density(errors / model.widths(recipients)[:, None] if model.spread else errors)
+        weights = density - np.log(proposal) + parts.weigh(factors, recipients, options)
         return recipients.choose(options, weights)
 
     return draw

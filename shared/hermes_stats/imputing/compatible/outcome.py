@@ -7,13 +7,13 @@ import numpy as np
 from hermes_stats.arrays import Floats, Integers
 from hermes_stats.imputing.compatible.cox import Cox, Hazard, RiskSets
 from hermes_stats.imputing.compatible.parts import LogFactor, Parts, combination
-from hermes_stats.imputing.compatible.spread import Spread
 from hermes_stats.imputing.likelihoods import Logistic, NegativeBinomial, Poisson
 from hermes_stats.imputing.newton import Likelihood, approximate
 from hermes_stats.imputing.prior import ANALYSIS_SD, prior_precision
 from hermes_stats.imputing.recipients import Recipients
 from hermes_stats.imputing.regression import draw_regression, moments_with
 from hermes_stats.imputing.residuals import Errors, draw_mixture
+from hermes_stats.imputing.spread import Spread, regress_with_spread
 from hermes_stats.imputing.state import Rows, State, View
 from hermes_stats.imputing.visit import Visit
 
@@ -76,18 +76,11 @@ class AnalysisFit:
         return self._with_offset(fit.coefficients, state.spread[own]), errors
 
     def linear_with_spread(self) -> tuple[Floats, Spread, Errors]:
-        """By weighted least squares. The spread is learnt where the outcome was observed."""
         state, rows, (own,) = self._state, self._rows.inside, self._state.features.response
-        rng, memory = self._visit.rng, self._visit.memory.setdefault("outcome", {})
-        matrix, response = state.matrix(rows, self._free), state.design[rows, own].astype(float)
-        response -= self._offset(rows) / state.spread[own]
-        both = np.vstack([matrix, response])
-        plain = draw_regression(state, self._free, both @ both.T, rng, ANALYSIS_SD)
+        response = state.design[rows, own].astype(float) - self._offset(rows) / state.spread[own]
         observed = np.isfinite(self._model.response(View(state.rules.dataset.values, rows))[0])
-        spread = Spread.drawn(matrix[1:, observed], (response - plain.estimate @ matrix)[observed], rng)
-        sds = spread.relative(spread.part(matrix[1:]))
-        fit = draw_regression(state, self._free, both / sds**2 @ both.T / np.mean(sds**-2), rng, ANALYSIS_SD)
-        errors = draw_mixture(((response - fit.coefficients @ matrix) / sds)[observed], memory, rng)
+        visit = self._visit.part("outcome", self._free)
+        fit, spread, errors = regress_with_spread(visit, rows, response, observed, ANALYSIS_SD)
         return self._with_offset(fit.coefficients, state.spread[own]), spread, errors
 
     def logistic(self) -> Floats:

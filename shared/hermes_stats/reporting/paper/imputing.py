@@ -123,8 +123,8 @@ def method_name(variable: VariableSpec) -> str:
 def options_of(variable: VariableSpec) -> Iterator[str]:
     if variable.transform in _SCALES:
         yield _SCALES[variable.transform]
-    if variable.errors == "mixture" and variable.method == "normal":
-        yield "with a mixture of normal errors"
+    if variable.errors in ("mixture", "varying") and variable.method == "normal":
+        yield "with a mixture of normal errors" + " of varying spread" * (variable.errors == "varying")
     if variable.cluster:
         yield f"with a random intercept by {variable.cluster}"
     if variable.donors:

@@ -1,11 +1,14 @@
-"""How the spread of a linear model's errors varies with its terms: Harvey's regression of log squared residuals."""
+"""How the spread of a regression's errors varies with its terms: Harvey's regression of log squared residuals."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hermes_stats.arrays import Floats, Integers
+from hermes_stats.arrays import Flags, Floats, Integers
 from hermes_stats.imputing.linear_algebra import cholesky, solve, spread_as_inverse
+from hermes_stats.imputing.regression import Regression, draw_regression
+from hermes_stats.imputing.residuals import Errors, draw_mixture
+from hermes_stats.imputing.visit import Visit
 
 _PRIOR_PRECISION = 5.0  # in rows' worth: it holds rare levels and collinear terms, and little else
 
@@ -39,3 +42,17 @@ class Spread:
     def relative(self, log_sd: Floats) -> Floats:
         """The standard deviation, up to one common factor. It is not extrapolated past the rows that were fitted."""
         return np.exp(np.clip(log_sd, self.lowest, self.highest) - (self.lowest + self.highest) / 2)
+
+
+def regress_with_spread(
+    visit: Visit, rows: Integers, response: Floats, observed: Flags, prior_sd: float
+) -> tuple[Regression, Spread, Errors]:
+    """On the visit's columns, by weighted least squares. The spread is learnt where the response was observed."""
+    state, columns, rng = visit.state, visit.columns, visit.rng
+    matrix = state.matrix(rows, columns)
+    both = np.vstack([matrix, response])
+    plain = draw_regression(state, columns, both @ both.T, rng, prior_sd)
+    spread = Spread.drawn(matrix[1:, observed], (response - plain.estimate @ matrix)[observed], rng)
+    sds = spread.relative(spread.part(matrix[1:]))
+    fit = draw_regression(state, columns, both / sds**2 @ both.T / np.mean(sds**-2), rng, prior_sd)
+    return fit, spread, draw_mixture(((response - fit.coefficients @ matrix) / sds)[observed], visit.memory, rng)
