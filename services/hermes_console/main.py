@@ -1,6 +1,7 @@
 """The `hermes-mi` program: it finds the commands, and turns each way of ending into an exit status."""
 
 import io
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -51,6 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Typer itself ends quietly on a closed pipe, and with status 2 on a bad flag."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the answer
         sys.stdout.reconfigure(errors="backslashreplace")
+    # A chain uses one BLAS thread. Starting a pool of them that only waits takes a tenth of a small run.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(arguments, prog_name="hermes-mi")
     except HermesError as error:

@@ -1,4 +1,7 @@
-"""Likelihoods of the imputation models for categories. `matrix` has one row a predictor and one column a case."""
+"""Likelihoods of the imputation models for categories. `matrix` has one row a predictor and one column a case.
+
+A sum over the cases goes through `np.dot`. With so small a result, `@` would keep other chains' threads waiting.
+"""
 
 from typing import Any
 
@@ -26,7 +29,7 @@ class OnMatrix:
         roots, total = np.sqrt(weights), np.zeros((len(self.matrix),) * 2)
         for part in self.chunks(len(self.matrix)):
             block = self.matrix[:, part] * roots[part]
-            total += block @ block.T
+            total += np.dot(block, block.T)
         return total
 
 
@@ -37,7 +40,7 @@ class Logistic(OnMatrix):
 
     def score(self, parameters: Floats) -> tuple[float, Floats]:
         self._right, self._wrong = _expit_pair(self._signs * (self.linear(parameters) + self._offset))
-        return _sum_of_logs(self._right), self.matrix @ (self._signs * self._wrong)
+        return _sum_of_logs(self._right), np.dot(self.matrix, self._signs * self._wrong)
 
     def information(self) -> Floats:
         return self.weighted_gram(self._right * self._wrong)
@@ -51,7 +54,7 @@ class Poisson(OnMatrix):
     def score(self, parameters: Floats) -> tuple[float, Floats]:
         linear = self.linear(parameters) + self._offset
         self._means = np.exp(linear)
-        return float(self._counts @ linear - self._means.sum()), self.matrix @ (self._counts - self._means)
+        return float(self._counts @ linear - self._means.sum()), np.dot(self.matrix, self._counts - self._means)
 
     def information(self) -> Floats:
         return self.weighted_gram(self._means)
@@ -73,7 +76,7 @@ class NegativeBinomial(Poisson):
         linear = self.linear(parameters) + self._offset
         self._shares = 1 / (1 + self._size * np.exp(-linear))
         value = float(self.log_density(self._counts, linear, self._size).sum())
-        return value, self.matrix @ (self._counts - (self._counts + self._size) * self._shares)
+        return value, np.dot(self.matrix, self._counts - (self._counts + self._size) * self._shares)
 
     def information(self) -> Floats:
         return self.weighted_gram((self._counts + self._size) * self._shares * (1 - self._shares))
@@ -92,14 +95,14 @@ class Multinomial(OnMatrix):
         total = odds.sum(axis=0) + 1
         self._shares = odds / total
         value = float((linear * self._chosen).sum(axis=0).sum(dtype=np.float64)) - _sum_of_logs(total)
-        return value, ((self._chosen - self._shares) @ self.matrix.T).ravel()
+        return value, np.dot(self._chosen - self._shares, self.matrix.T).ravel()
 
     def information(self) -> Floats:
         others, width = len(self._chosen), len(self.matrix)
         total = np.zeros((others * width,) * 2)
         for part in self.chunks(others * width):
             block = (self._shares[:, None, part] * self.matrix[:, part]).reshape(others * width, -1)
-            total -= block @ block.T
+            total -= np.dot(block, block.T)
         # A block on the diagonal is built whole: as a difference it would lose its digits where a share nears 1.
         for level, shares in enumerate(self._shares):
             own = slice(level * width, (level + 1) * width)
@@ -135,16 +138,16 @@ class Ordinal(OnMatrix):
         by_threshold[1:] += widen
         by_threshold[:-1] -= widen
         value = _sum_of_logs(under * over) + float(self._between @ np.log(-np.expm1(-gaps)))
-        return value, np.concatenate([by_threshold, self.matrix @ (under_lower - over_upper)])
+        return value, np.concatenate([by_threshold, np.dot(self.matrix, under_lower - over_upper)])
 
     def information(self) -> Floats:
-        cases, count = np.arange(self.cases), self._levels - 1
+        count, places = self._levels - 1, self._codes * self.cases + np.arange(self.cases)
         at_edges = np.zeros((count + 2, self.cases), self.matrix.dtype)
-        at_edges[self._codes + 1, cases], at_edges[self._codes, cases] = self._upper, self._lower
+        at_edges.ravel()[places], at_edges[1:].ravel()[places] = self._lower, self._upper
         weights, differences = at_edges[1:-1], np.diff(np.eye(count), axis=0)
         total = np.empty((count + len(self.matrix),) * 2)
         total[:count, :count] = np.diag(weights.sum(axis=1)) + differences.T * self._stiffness @ differences
-        total[:count, count:] = -(weights @ self.matrix.T)
+        total[:count, count:] = -np.dot(weights, self.matrix.T)
         total[count:, :count] = total[:count, count:].T
         total[count:, count:] = self.weighted_gram(self._upper + self._lower)
         return total

@@ -46,7 +46,7 @@ def moments_with(state: State, rows: Rows, columns: Integers, response: Floats) 
     """For a response that is no column of the design."""
     moments = np.empty((len(columns) + 1,) * 2)
     moments[:-1, :-1] = rows.gram(state, columns)
-    moments[-1, :-1] = moments[:-1, -1] = state.matrix(rows.inside, columns) @ response
+    moments[-1, :-1] = moments[:-1, -1] = np.dot(state.matrix(rows.inside, columns), response)
     moments[-1, -1] = response @ response
     return moments
 
@@ -62,7 +62,7 @@ def draw_scale(visit: Visit) -> Scale:
     factor = cholesky(visit.rows.gram(state, visit.columns) + 1e-2 * prior)
 
     def residual_squares(powered: Floats) -> Floats:
-        return (powered**2).sum(axis=1) - (whiten(factor, matrix @ powered.T) ** 2).sum(axis=0)
+        return (powered**2).sum(axis=1) - (whiten(factor, np.dot(matrix, powered.T)) ** 2).sum(axis=0)
 
     power, error = visit.memory.get("scale", scale).likeliest_power(values, residual_squares)
     visit.memory["scale"] = scale.with_power(power)

@@ -112,7 +112,7 @@ class State:
         for start in range(0, len(rows), _CHUNK):
             block = self.matrix(rows[start : start + _CHUNK], columns)
             # BLAS has a quicker routine for small products than for a matrix times its own transpose.
-            total += block @ (block.copy() if 8 < len(columns) <= 44 else block).T
+            total += np.dot(block, (block.copy() if 8 < len(columns) <= 44 else block).T)
         return total
 
     def predict(self, rows: Integers, columns: Integers, coefficients: Floats) -> Floats:

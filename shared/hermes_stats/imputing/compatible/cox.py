@@ -73,7 +73,7 @@ class Cox(OnMatrix):
         self._totals = sets.for_each_event(self._risk)
         through, at_event = sets.cumulative(1 / self._totals)
         self._expected = self._risk * (through[sets.group] - sets.event * (through - at_event)[sets.group])
-        return float(sets.event @ linear - np.log(self._totals).sum()), self.matrix @ (sets.event - self._expected)
+        return float(sets.event @ linear - np.log(self._totals).sum()), np.dot(self.matrix, sets.event - self._expected)
 
     def information(self) -> Floats:
         means = self._sets.for_each_event(self.matrix * self._risk) / self._totals
