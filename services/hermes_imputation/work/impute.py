@@ -1,15 +1,22 @@
 """Plan, run one task a chain, and run more for as long as m = "auto" asks for them."""
 
 from itertools import count
+from threading import Lock, Timer
+from weakref import WeakValueDictionary
 
 from hermes_protocol.tasks import Parts
 from hermes_protocol.verbs.impute import ImputeReply, SpecRequest
 from hermes_protocol.work import Job
+from hermes_stats.imputing.chains import Chains
 from hermes_stats.imputing.run import required_m
-from hermes_stats.imputing.sampler import run_chain
 from hermes_stats.imputing.schedule import Schedule
 from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.suitability import imputation_notices
+
+# The embedded server's workers are threads, so the chains of one imputation share helper processes. Those, and the
+# data that they hold, go once no further chain has come for a moment.
+_UNDER_WAY: WeakValueDictionary[str, Chains] = WeakValueDictionary()
+_LOCK, _SECONDS_KEPT = Lock(), 1.0
 
 
 def split(job: Job[SpecRequest]) -> Parts:
@@ -28,7 +35,13 @@ def run_part(job: Job[SpecRequest], index: int) -> None:
     draft, done = job.draft(), count(1)
     plan = draft.plan
     assert plan is not None
-    job.store_chain(index, run_chain(draft.dataset, plan, index, lambda: job.tick(next(done) / plan.iterations)))
+    with _LOCK:
+        chains = _UNDER_WAY[job.shared] = _UNDER_WAY.get(job.shared) or Chains(Schedule(draft.dataset, plan))
+    with_helpers = chains.processes(plan.m, job.threads) > 1
+    job.store_chain(index, chains.run(index, lambda: job.tick(next(done) / plan.iterations), with_helpers=with_helpers))
+    keeper = Timer(_SECONDS_KEPT, lambda: chains)
+    keeper.daemon = True
+    keeper.start()
 
 
 def combine(job: Job[SpecRequest], _: list[None]) -> ImputeReply | Parts:

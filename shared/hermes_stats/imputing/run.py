@@ -2,15 +2,17 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from itertools import islice
 from math import ceil
 
 from hermes_stats.analysing.cycle import analyse_completed, check, variables_of
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.errors import InputError
+from hermes_stats.imputing.chains import Chains
 from hermes_stats.imputing.imputation import Chain, Imputation
 from hermes_stats.imputing.pilot import CHAINS
-from hermes_stats.imputing.sampler import Sampler, along_one_chain
+from hermes_stats.imputing.sampler import along_one_chain
 from hermes_stats.imputing.schedule import Schedule
 from hermes_stats.planning.plan import most_automatic_m
 from hermes_stats.planning.planner import draft_plan, with_iterations
@@ -30,24 +32,31 @@ def impute(
 ) -> Imputation:
     """`progress` gets the iterations done and those now expected, from any thread, one call at a time."""
     prepared, plan = draft_plan(dataset, spec)
-    workers = workers_for(prepared, workers)
+    threads = workers_for(prepared, workers)
     schedule, counter = Schedule(prepared, plan), _Counter(progress, max(plan.m, CHAINS) * plan.iterations)
-    schedule.plan, pilots = with_iterations(schedule, workers, counter.tick)
+    schedule.plan, pilots = with_iterations(schedule, threads, counter.tick)
     plan, started = schedule.plan, dict(enumerate(pilots[: plan.m], start=1))
     del pilots
 
-    def chain(index: int) -> Chain:
-        sampler = started.pop(index, None) or Sampler(schedule, index)
-        return sampler.run_to(plan.iterations, counter.tick).finish()
+    def side_by_side(indices: range) -> Iterable[Chain]:
+        processes = chains.processes(indices.stop - 1 - len(started), workers)
+
+        def chain(index: int) -> Chain:
+            if pilot := started.pop(index, None):
+                return pilot.run_to(plan.iterations, counter.tick).finish()
+            return chains.run(index, counter.tick, with_helpers=processes > 1)
+
+        return in_parallel(chain, indices, processes if processes > 1 else threads)
 
     imputation, m = Imputation(prepared, [], plan), plan.m
     long_chain = along_one_chain(schedule, counter.tick) if plan.spec.single_chain else None
-    while imputation.m < m:
-        counter.total = m * plan.iterations
-        indices = range(imputation.m + 1, m + 1)
-        more = islice(long_chain, len(indices)) if long_chain else in_parallel(chain, indices, workers)
-        imputation = Imputation(prepared, [*imputation.chains, *more], plan)
-        m = required_m(imputation)
+    with closing(Chains(schedule)) as chains:
+        while imputation.m < m:
+            counter.total = m * plan.iterations
+            indices = range(imputation.m + 1, m + 1)
+            more = islice(long_chain, len(indices)) if long_chain else side_by_side(indices)
+            imputation = Imputation(prepared, [*imputation.chains, *more], plan)
+            m = required_m(imputation)
     return imputation
 
 

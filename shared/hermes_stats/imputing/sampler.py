@@ -28,9 +28,13 @@ from hermes_stats.threads import one_blas_thread, stop_if_abandoned
 
 def run_chain(prepared: Dataset, plan: Plan, index: int, on_iteration: Callable[[], None] | None = None) -> Chain:
     """Chain 1, 2, ... of the plan: the same whatever m, the worker or the order. `on_iteration` may raise to cancel."""
-    if plan.spec.single_chain:
-        return next(islice(along_one_chain(Schedule(prepared, plan), on_iteration), index - 1, None))
-    return Sampler(Schedule(prepared, plan), index).run_to(plan.iterations, on_iteration).finish()
+    return chain_of(Schedule(prepared, plan), index, on_iteration)
+
+
+def chain_of(schedule: Schedule, index: int, on_iteration: Callable[[], None] | None) -> Chain:
+    if schedule.plan.spec.single_chain:
+        return next(islice(along_one_chain(schedule, on_iteration), index - 1, None))
+    return Sampler(schedule, index).run_to(schedule.plan.iterations, on_iteration).finish()
 
 
 def along_one_chain(schedule: Schedule, on_iteration: Callable[[], None] | None) -> Iterator[Chain]:

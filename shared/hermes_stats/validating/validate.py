@@ -19,8 +19,8 @@ from hermes_stats.tables.dataset import Dataset
 from hermes_stats.threads import one_blas_thread, stop_if_abandoned
 from hermes_stats.validating.ampute import checked_patterns
 from hermes_stats.validating.design import Design, Pattern
-from hermes_stats.validating.processes import all_repeats
 from hermes_stats.validating.repeat import Experiment, Repeat, Setup, gap_shares, repeat_rng
+from hermes_stats.validating.repeating import all_repeats
 from hermes_stats.validating.results import METHOD_NAMES, Gaps, Validation, ValidationOptions
 from hermes_stats.validating.scoring import Scores
 from hermes_stats.validating.standin import StandIn, facts_of

@@ -7,7 +7,7 @@ import hermes_mi as hm
 from benchmarks.validation import regenerated, wind_experiment
 from hermes_stats.planning.spec import load_spec
 from hermes_stats.tables.frames import from_frame
-from hermes_stats.validating import processes
+from hermes_stats.validating import repeating
 from hermes_stats.validating.repeat import Experiment
 from hermes_stats.validating.results import METHOD_NAMES, ValidationOptions
 from hermes_stats.validating.validate import set_up
@@ -155,19 +155,17 @@ def test_what_cannot_be_validated_is_refused(frame, keys, words):
 @pytest.mark.slow
 def test_another_process_gives_the_same_numbers():
     dataset, experiment = experiment_on(ward.ward(), model=ward.MODEL, **ward.SPEC)
-    helper = processes.Helper(dataset, experiment.setup)
-    try:
-        assert [helper.repeat(index) for index in (3, 1)] == [experiment.repeat(index) for index in (3, 1)]
-    finally:
-        helper.close()
-    assert helper.repeat(2) is None
+    expected, made_here, repeat = [experiment.repeat(index) for index in range(1, 7)], [], experiment.repeat
+    experiment.repeat = lambda index: made_here.append(index) or repeat(index)
+    assert list(repeating.in_processes(experiment, dataset, range(1, 7), 2)) == expected
+    assert len(made_here) < 6
 
 
 @pytest.mark.parametrize("program", ["false", "/no/such/python"])
 def test_the_work_of_a_process_that_fails_is_done_here(program, monkeypatch):
     dataset, experiment = experiment_on(study(50))
     monkeypatch.setattr("sys.executable", program)
-    found = processes.in_processes(experiment, dataset, range(1, 5), 2)
+    found = repeating.in_processes(experiment, dataset, range(1, 5), 2)
     assert list(found) == [experiment.repeat(index) for index in range(1, 5)]
 
 
