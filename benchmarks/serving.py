@@ -47,11 +47,7 @@ def timed(work, processes):
 
 
 def processes_of(server):
-    roots = (
-        [server.front]
-        if isinstance(server, Embedded)
-        else [*server.servers.values(), *server.workers, server.postgres.process]
-    )
+    roots = [*server.servers.values(), *server.workers, server.postgres.process]
     parents = [psutil.Process(root.popen.pid) for root in roots]
     return [
         psutil.Process(),
@@ -71,13 +67,11 @@ def rest_against_direct(data, folder):
     with warm(Embedded(folder / "rest")) as server:
         api = server.admin
         for spec in (SPEC, SPEC | {"iterations": "auto"}):
-            (wall, cpu), (rest_wall, rest_cpu) = (
-                timed(partial(each, spec), processes_of(server)) for each in (direct, served)
-            )
+            wall, rest_wall = (timed(partial(each, spec), [])[0] for each in (direct, served))
             print(
                 f"File to pooled table, iterations = {spec['iterations']}: "
                 f"direct {wall:.1f} s, REST {rest_wall:.1f} s, "
-                f"ratio {rest_wall / wall:.2f} (CPU {cpu:.1f} s and {rest_cpu:.1f} s)"
+                f"ratio {rest_wall / wall:.2f}"
             )
 
 
