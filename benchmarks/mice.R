@@ -7,13 +7,14 @@ patients <- read.csv(given[2], stringsAsFactors = TRUE, na.strings = "")
 graded <- startsWith(names(patients), "o")
 patients[graded] <- lapply(patients[graded], ordered)
 
-imputed <- function(m, iterations) {
-  suppressWarnings(mice(patients, m, maxit = iterations, seed = 1, printFlag = FALSE, nnet.MaxNWts = 1e4))
+imputed <- function(m, iterations, rows = patients) {
+  suppressWarnings(mice(rows, m, maxit = iterations, seed = 1, printFlag = FALSE, nnet.MaxNWts = 1e4))
 }
 cpu <- function(iterations) sum(system.time(imputed(1, iterations))[c("user.self", "sys.self")])
 
 if (given[1] == "chain") {
   count <- as.integer(given[3])
+  loaded <- imputed(1, 0, head(patients, 300)) # or loading would be taken off a run that never pays it
   setting_up <- cpu(0)
   cat((cpu(count) - setting_up) * 10 / count, "\n")
 } else {

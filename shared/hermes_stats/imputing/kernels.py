@@ -98,6 +98,37 @@ def replace_column(
 
 
 @kernel()
+def standardise(values: Floats, centre: float, spread: float, out: Floats) -> None:
+    """What is not a finite number stands at the centre."""
+    for i in range(len(values)):
+        scaled = (values[i] - centre) * (1 / spread)
+        out[i] = scaled if np.isfinite(scaled) else 0.0
+
+
+@kernel(reorder_sums=True)
+def moments(values: Floats) -> tuple[float, float]:
+    """The mean and the variance."""
+    mean, squares = values.sum() / len(values), 0.0
+    for value in values:
+        squares += (value - mean) ** 2
+    return mean, squares / len(values)
+
+
+@kernel()
+def association(gram: Floats, own: Flags) -> float:
+    """The root of the summed squared correlations between these columns and the others. Column 0 holds ones."""
+    rows, total = gram[0, 0], 0.0
+    for j in range(len(gram)):
+        spread = gram[j, j] - gram[0, j] ** 2 / rows
+        if own[j] and spread > 1e-9:
+            for k in range(len(gram)):
+                other = gram[k, k] - gram[0, k] ** 2 / rows
+                if not own[k] and other > 1e-9:
+                    total += (gram[j, k] - gram[0, j] * gram[0, k] / rows) ** 2 / spread / other
+    return np.sqrt(total)
+
+
+@kernel()
 def pick(log_weights: Floats, uniforms: Floats, out: Integers) -> None:
     """For each row, a column with probability in proportion to its weight. NaN weighs nothing; -1 where all do."""
     below = np.zeros(log_weights.shape[1])

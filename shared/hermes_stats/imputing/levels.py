@@ -41,12 +41,11 @@ class Unordered(LevelModel):
     def __init__(self, visit: Visit) -> None:
         self.columns, self._levels = visit.columns, visit.step.levels
         count, width = len(self._levels), len(visit.columns)
-        if "codes" not in visit.memory or visit.rows is not visit.step.donors:
-            visit.memory["codes"] = _codes(self._levels, visit.values)
-        counts = np.bincount(visit.memory["codes"], minlength=count)
-        order = visit.memory.setdefault("order", np.argsort(-counts, kind="stable"))
-        self._ranks = np.argsort(order)
-        codes, counts = self._ranks.take(visit.memory["codes"]), np.maximum(counts[order], 0.5)
+        if "ranked" not in visit.memory or visit.rows is not visit.step.donors:
+            counts = np.bincount(codes := _codes(self._levels, visit.values), minlength=count)
+            ranks = np.argsort(order := visit.memory.setdefault("order", np.argsort(-counts, kind="stable")))
+            visit.memory["ranked"] = ranks, ranks.take(codes), np.maximum(counts[order], 0.5)
+        self._ranks, codes, counts = visit.memory["ranked"]
         matrix = visit.state.matrix(visit.rows.inside, visit.columns, np.float32)
         prior, start = np.zeros(((count - 1) * width,) * 2), np.zeros((count - 1) * width)
         for level, first in enumerate(range(0, len(start), width), start=1):
@@ -75,7 +74,9 @@ class Ordered(LevelModel):
         if "bands" not in visit.memory:
             visit.memory["bands"] = _bands(visit.step.levels, visit.step.observed)
         self._floors, self._pool = visit.memory["bands"]
-        count, codes = len(self._floors), _codes(self._floors, visit.values)
+        if "codes" not in visit.memory or visit.rows is not visit.step.donors:
+            visit.memory["codes"] = _codes(self._floors, visit.values)
+        count, codes = len(self._floors), visit.memory["codes"]
         counts = np.bincount(codes, minlength=count)
         prior = 1e-4 * np.eye(count - 1 + len(self._columns))
         cases = min(len(codes), 2 * (len(codes) - counts.max()))

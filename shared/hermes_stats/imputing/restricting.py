@@ -20,8 +20,9 @@ _ROWS_AT_A_TIME = 4096
 def draw_allowed(visit: Visit, draw: Draw, recipients: Recipients) -> Floats:
     """One finished value a recipient."""
     drawn = draw(recipients)
-    drawn = np.where(recipients.allowed(drawn[:, None])[:, 0] & np.isfinite(drawn), drawn, np.nan)
-    left, attempts = np.flatnonzero(np.isnan(drawn)), _attempts(visit, draw)
+    if (allowed := recipients.allowed(drawn[:, None])[:, 0] & np.isfinite(drawn)).all():
+        return recipients.finished(drawn[:, None])[:, 0]
+    drawn, left, attempts = np.where(allowed, drawn, np.nan), np.flatnonzero(~allowed), _attempts(visit, draw)
     while len(left):
         if not (attempt := next(attempts, None)):
             raise _unsatisfiable(recipients[left])

@@ -10,6 +10,7 @@ import numpy as np
 
 from hermes_stats.arrays import Floats, Integers
 from hermes_stats.errors import HermesError
+from hermes_stats.imputing import kernels
 from hermes_stats.imputing.compiling import compile_kernels
 from hermes_stats.imputing.fallback import FIT_FAILURES, models
 from hermes_stats.imputing.imputation import Chain, Trace
@@ -132,9 +133,8 @@ class Sampler(Sweeper):
 def _moments(values: Floats) -> tuple[float | None, float | None]:
     if not len(values):
         return None, None
-    mean = float(values.sum()) / len(values)
-    deviations = values - mean
-    return _finite(mean), _finite(float(deviations @ deviations) / len(values))
+    mean, variance = kernels.moments(values)
+    return _finite(mean), _finite(variance)
 
 
 def _finite(figure: float) -> float | None:

@@ -62,11 +62,12 @@ class State:
         if measure and len(known):
             self.centre[j], width = known.mean(), np.ptp(known)
             self.spread[j] = (width if feature.indicator else known.std()) if width else abs(known[0]) or 1.0
-        return self.standardised(j, column).astype(np.float32)
+        return self.standardised(j, column)
 
     def standardised(self, j: int, column: Floats) -> Floats:
-        scaled = (column - self.centre[j]) * (1 / self.spread[j])
-        return scaled if np.isfinite(scaled.sum()) else np.where(np.isfinite(scaled), scaled, 0.0)
+        out = np.empty(len(column), np.float32)
+        kernels.standardise(np.require(column, float, "CW"), self.centre[j], self.spread[j], out)
+        return out
 
     def trial(self, name: str, rows: Integers, candidates: Floats) -> View:
         """The rows as they would be with each candidate, one a column, in the variable's place."""
@@ -83,17 +84,13 @@ class State:
         for each in (name, *derived):
             self.values[each][rows] = view[each]
         for j in columns:
-            column = self.standardised(j, self.features.all[j].compute(view)).astype(np.float32)
-            self.grams.replace(rows, j, column)
+            self.grams.replace(rows, j, self.standardised(j, self.features.all[j].compute(view)))
 
     def association(self, name: str) -> float:
         """The root of the summed squared correlations between the variable's columns and the others."""
-        own, sums = self._affected_by(name)[1], self.gram[0]
-        squares = self.gram.diagonal() - sums * sums / self.rows
-        weights = 1 / np.where(squares > 1e-9, squares, np.inf)
-        own_weights = weights[own]
-        weights[own] = 0
-        return float(np.sqrt(own_weights @ (self.gram[own] - sums[own, None] * sums / self.rows) ** 2 @ weights))
+        own = np.zeros(len(self.gram), bool)
+        own[self._affected_by(name)[1]] = True
+        return kernels.association(self.gram, own)
 
     def _affected_by(self, name: str) -> tuple[list[str], list[int]]:
         if name not in self._affected:

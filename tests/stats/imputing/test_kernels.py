@@ -69,6 +69,23 @@ def test_replace_column(rng, width):
 
 
 @given(generators)
+def test_standardise_and_moments(rng):
+    values, out = 1e6 + rng.normal(size=40), np.empty(40, np.float32)
+    assert kernels.moments(values) == pytest.approx((values.mean(), values.var()), rel=1e-9)
+    values[:2] = np.nan, -np.inf
+    kernels.standardise(values, 1e6, 2.0, out)
+    np.testing.assert_allclose(out, [0, 0, *(values[2:] - 1e6) / 2], rtol=1e-6)
+
+
+@given(generators)
+def test_association(rng):
+    varying = rng.normal(size=(30, 5)) @ rng.normal(size=(5, 5)) + 1
+    gram = gram_of(np.column_stack([np.ones(30), varying, np.zeros(30)]))
+    expected = np.linalg.norm(np.corrcoef(varying.T)[:2, 2:])
+    assert kernels.association(gram, np.isin(np.arange(7), [1, 2])) == pytest.approx(expected)
+
+
+@given(generators)
 def test_pick(rng):
     logs, uniforms = (rng.normal(size=(50, 6)) * 3 - 500).astype(np.float32), rng.random(50)
     logs[rng.random(logs.shape) < 0.6] = rng.choice([np.nan, -np.inf])
