@@ -66,7 +66,7 @@ class State:
 
     def standardised(self, j: int, column: Floats) -> Floats:
         out = np.empty(len(column), np.float32)
-        kernels.standardise(np.require(column, float, "CW"), self.centre[j], self.spread[j], out)
+        kernels.standardise(np.require(column, float, ["C", "W"]), self.centre[j], self.spread[j], out)
         return out
 
     def trial(self, name: str, rows: Integers, candidates: Floats) -> View:

@@ -100,7 +100,7 @@ class Chooser:
         fit = self._fit([*(features.own[each][0] for each in tame), *features.predicting(self._covariates)])
         scale = fit.best_scale() if self._observed.min() >= 0 and fit.residuals().is_skewed else None
         if curved := [each for j, each in enumerate(tame) if fit.is_curved_in(j, scale)]:
-            middles = {each: float(np.quantile(values[each], 0.5, method="lower")) for each in curved}
+            middles = {each: _round_middle(values[each]) for each in curved}
             self._squares = standardised(np.array([(values[each] - middle) ** 2 for each, middle in middles.items()]))
             squares = (f"I(({quoted_name(each)} {-middle:+.12g})^2)" for each, middle in middles.items())
             self._make("terms", " + ".join(squares), f"Its relation to {', '.join(map(repr, curved))} is curved.")
@@ -227,6 +227,11 @@ class Chooser:
         predictors = np.vstack([overview.matrix[list(dict.fromkeys(columns))], self._squares])
         recipients = predictors[:, overview.is_missing[overview.place[self._name]]]
         return _fit_known(overview.values[self._name], predictors, recipients, self._observed)
+
+
+def _round_middle(values: Floats) -> float:
+    """A square around it keeps its digits in single precision. It is no one patient's value."""
+    return round(float(values.mean()), -int(np.floor(np.log10(values.std()))))
 
 
 def _fit_known(values: Floats, predictors: Floats, recipients: Floats, observed: Floats) -> Fit:
