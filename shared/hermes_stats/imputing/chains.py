@@ -58,8 +58,8 @@ def _unpacked(packed: bytes) -> Chain:
 
 
 def _prepare(dataset: Dataset, plan: object, tick: Tick) -> Callable[[int], bytes]:
-    chains = Chains(Schedule(dataset, Plan.model_validate(plan)))
-    return lambda index: _packed(chains.run(index, tick, with_helpers=False))
+    schedule = Schedule(dataset, Plan.model_validate(plan))
+    return lambda index: _packed(chain_of(schedule, index, tick))
 
 
 if __name__ == "__main__":

@@ -50,6 +50,11 @@ class AnalysisFit:
         offsets, state = self._state.features.offsets, self._state
         return state.design[rows, offsets[0]] * state.spread[offsets[0]] if offsets else 0.0
 
+    def _linear_response(self) -> Floats:
+        """Standardised, and less any offset."""
+        state, rows, (own,) = self._state, self._rows.inside, self._state.features.response
+        return state.design[rows, own].astype(float) - self._offset(rows) / state.spread[own]
+
     def _with_offset(self, coefficients: Floats, unit: float = 1.0) -> Floats:
         offsets = self._state.features.offsets
         return np.concatenate([coefficients, self._state.spread[offsets] / unit]) if offsets else coefficients
@@ -64,7 +69,7 @@ class AnalysisFit:
         """In standard deviations of the response."""
         state, rows, (own,) = self._state, self._rows, self._state.features.response
         if state.features.offsets or mixture:
-            response = state.design[rows.inside, own].astype(float) - self._offset(rows.inside) / state.spread[own]
+            response = self._linear_response()
             moments = moments_with(state, rows, self._free, response)
         else:
             moments = rows.gram(state, np.concatenate([self._free, [own]]))
@@ -77,10 +82,9 @@ class AnalysisFit:
 
     def linear_with_spread(self) -> tuple[Floats, Spread, Errors]:
         state, rows, (own,) = self._state, self._rows.inside, self._state.features.response
-        response = state.design[rows, own].astype(float) - self._offset(rows) / state.spread[own]
         observed = np.isfinite(self._model.response(View(state.rules.dataset.values, rows))[0])
         visit = self._visit.part("outcome", self._free)
-        fit, spread, errors = regress_with_spread(visit, rows, response, observed, ANALYSIS_SD)
+        fit, spread, errors = regress_with_spread(visit, rows, self._linear_response(), observed, ANALYSIS_SD)
         return self._with_offset(fit.coefficients, state.spread[own]), spread, errors
 
     def logistic(self) -> Floats:
