@@ -46,11 +46,8 @@ class Scores:
         self.width = len(features.free_columns)
 
     def trial(self, rows: Integers, options: Floats) -> View:
-        """`options` has a row for each candidate. Where the variable was observed, all that it gave is undone too."""
-        rules, view = self._state.rules, View(self._state.values, rows)
-        view[self._name] = options
-        view.rederive(rules, rules.derived_from(self._name), afresh=True)
-        return view
+        """`options` has a row for each candidate."""
+        return self._state.trial(self._name, rows, options, as_columns=False, afresh=True)
 
     def __call__(self, rows: Integers, trial: View) -> Floats:
         """By term, candidate and row. NaN for a candidate that the terms cannot take."""
@@ -85,7 +82,7 @@ class _Candidates(NamedTuple):
         is_barred = (is_blank & ~is_blank.all(axis=0)) | (are_donors and _breaks_rules(recipients, trial))
         log_weights = np.where(is_barred, -np.inf, log_weights.T).astype(np.float32, order="C")
         chances = np.exp(log_weights - log_weights.max(axis=0))
-        chances = np.nan_to_num(chances / chances.sum(axis=0))
+        chances = np.fmax(chances / chances.sum(axis=0), 0)
         means = (found * chances).sum(axis=1)
         return cls(options, found - means[:, None], chances, means)
 
@@ -97,6 +94,7 @@ class _Candidates(NamedTuple):
 
 
 def targeted(visit: Visit, draw: Draw) -> Draw:
+    visit.memory["remark"] = None
     if visit.is_tuning or "odds" not in visit.memory:
         visit.memory["odds"] = _odds(visit)
     scores, donors, odds = Scores(visit), visit.step.donors.inside, visit.memory["odds"]
@@ -111,11 +109,12 @@ def targeted(visit: Visit, draw: Draw) -> Draw:
     def likelihood(part: slice, found: _Candidates) -> tuple[Tilting, Floats]:
         """With the precision of a prior that holds a direction back by the leverage of the rows that it rests on."""
         real = scores(donors[part], scores.trial(donors[part], visit.step.observed[None, part]))[:, 0] - found.means
-        weights = odds[part] * (np.isfinite(real.sum(axis=0)) & found.chances.any(axis=0))
+        real[:, is_blank := ~np.isfinite(real.sum(axis=0))] = 0
+        weights = odds[part] * (~is_blank & found.chances.any(axis=0))
         leverages = weights * (found.scores**2 * found.chances).sum(axis=(0, 1)) / len(donors)
         # The Bayesian bootstrap carries the tilt's uncertainty.
         drawn = weights * visit.rng.standard_exponential(len(weights), np.float32)
-        tilting = Tilting(found.scores, _turned(axes, np.nan_to_num(real)), found.chances, drawn)
+        tilting = Tilting(found.scores, _turned(axes, real), found.chances, drawn)
         # Levels are held back more: one that a few rows happen to lack would else be ruled out for all like them.
         held = leverages * (4 * leverages + (not visit.step.is_number))
         return tilting, found.spread(weights * held) + len(axes) * np.eye(len(axes))
@@ -133,8 +132,8 @@ def targeted(visit: Visit, draw: Draw) -> Draw:
             point = tilting.at(tilt)
             gradient, information = gradient + point.gradient - prior @ tilt, information + point.information() + prior
         tilt = tilt + np.linalg.solve(information, gradient)
-    is_strong = tilt @ tilt > _STRONG**2 + 20 * len(tilt) / len(donors)  # beyond what chance gives
-    visit.memory["remark"] = _strong_tilt(visit.step.name) if is_strong else None
+    if tilt @ tilt > _STRONG**2 + 20 * len(tilt) / len(donors):  # beyond what chance gives
+        visit.memory["remark"] = _strong_tilt(visit.step.name)
 
     def tilted(recipients: Recipients) -> Floats:
         found = _Candidates.of(draw, scores, recipients, are_donors=False).turned(axes)

@@ -60,6 +60,10 @@ class Problem:
         intercept = self.intercept and self.terms[0] in wanted
         return replace(self, terms=tuple(self.terms[j] for j in kept), design=self.design[kept], intercept=intercept)
 
+    def known_rows(self) -> Flags:
+        weights = 0.0 if self.weights is None else self.weights
+        return np.isfinite(self.design.sum(axis=0) + sum(self.response) + self.offset + weights)
+
     def of_rows(self, rows: Flags | slice) -> "Problem":
         return replace(
             self,

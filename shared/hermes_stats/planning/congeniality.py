@@ -80,7 +80,10 @@ def unplanned_rows(imputation: Imputation, request: AnalysisRequest, analysed: I
     imputed = [name for name in rules.inputs(analysed) if name in (plan.spec.order or ())]
     by, where = (each and each.expression for each in (rules.by and rules.by.operand, rules.where))
     for key, text in (("where", request.where), ("by", request.by)):
-        if text is None or (asked := expression_of(text, dataset)) in (by, where):
+        if text is None or (asked := expression_of(text, dataset)) == by:
+            continue
+        is_stated = key == "where" and asked == where
+        if is_stated and all(plan.spec.variables[name].targeted for name in imputed):
             continue
         used = set(rules.inputs(names(asked)))
         if isinstance(by, Name) and set(names(asked)) == {by.name}:
@@ -89,7 +92,7 @@ def unplanned_rows(imputation: Imputation, request: AnalysisRequest, analysed: I
         is_enough = key == "by" and request.analysis != "correlations"
         predicted = {n: {n, *rules.inputs(plan.spec.variables[n].predictors or ())} for n in imputed}
         if any(not (is_enough and used <= predicted[name]) for name in imputed):
-            remedy = "this `where`" if key == "where" else f"impute_by = {text!r}"
+            remedy = "this `where`" if key == "where" and not is_stated else f"impute_by = {text!r}"
             message = (
                 f"The imputations were not planned for the {'subgroup' if key == 'where' else 'groups by'} {text}, so "
                 f"the results may be pulled toward those of all rows. Impute again with {remedy}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from hermes_stats.core import Notice
 from hermes_stats.data import observed_values
-from hermes_stats.formula import Binary, Expression, children, names, quoted_name
+from hermes_stats.formula import Binary, Expression, Operand, children, names, quoted_name
 from hermes_stats.imputing.design.state import View
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Rules, VariableSpec
@@ -17,8 +17,8 @@ from hermes_stats.planning.evidence.distributions import has_point_masses, piled
 
 def found_bounds(name: str, rules: Rules) -> list[float | None] | None:
     """The ends at which observed values pile. A difference that is never negative has a floor too."""
-    column, tested = rules.dataset[name], rules.inputs(names(*(each.expression for each in rules.conditions)))
-    observed = observed_values(column)
+    column, observed = rules.dataset[name], observed_values(rules.dataset[name])
+    tested = rules.inputs(names(*(each.expression for each in rules.conditions if _may_overrule(each, name, rules))))
     # What the analyst or the laboratory says of the gaps outranks a guess, and might contradict it.
     is_told = len(column.censored) or not {*tested}.isdisjoint(rules.inputs([name]))
     if column.type != "numeric" or is_told or len(observed) < thresholds.BOUND_ROWS or not np.ptp(observed):
@@ -31,6 +31,12 @@ def found_bounds(name: str, rules: Rules) -> list[float | None] | None:
             return None  # it is held by the bounds of its inputs
         low = 0.0 if low is None and observed.min() >= 0 else low
     return None if low is None and high is None else [low, high]
+
+
+def _may_overrule(condition: Operand, name: str, rules: Rules) -> bool:
+    """Not so another variable's range, if that holds all of its observed values."""
+    used = names(condition.expression)
+    return name in used or len(used) > 1 or bool((condition.evaluate(rules.dataset.values) == 0).any())
 
 
 def bound_notices(name: str, variable: VariableSpec) -> Iterator[Notice]:

@@ -128,3 +128,10 @@ def test_a_skip_question_is_no_flag(rng):
     table = pd.DataFrame({"smoker": smoker * 1, "packs": hide(rng, np.where(smoker, rng.gamma(2, 8, 300), np.nan))})
     assert "flagged_gaps" in codes(hm.plan(table))
     assert "flagged_gaps" not in codes(hm.plan(table, spec={"variables": {"packs": {"applies": "smoker == 1"}}}))
+
+
+def test_stated_bounds_on_a_total_leave_its_items_their_own(rng):
+    items = pd.DataFrame({name: rng.integers(0, 5, 300) for name in "abc"})
+    table = items.mask(rng.random(items.shape) < 0.25).assign(total=items.sum(axis=1))
+    plan = hm.plan(table, spec={"variables": {"total": {"derive": "a + b + c", "bounds": [0, 12]}}}, iterations=2)
+    assert [plan.spec["variables"][name]["bounds"] for name in "abc"] == [[0, 4]] * 3

@@ -212,3 +212,10 @@ def test_a_subgroup_too_small_for_the_tilt_is_imputed_apart(rng):
 def test_a_subgroup_that_was_not_planned_for_gets_a_notice(rng, planned, is_unplanned):
     imputation = impute(crossed(rng, 300), "y ~ x", iterations=2, **planned)
     assert ("unplanned_term" in codes(imputation.analyse(where="sex == 'f'"))) == is_unplanned
+
+
+def test_a_planned_subgroup_is_not_planned_for_a_variable_that_got_no_tilt(rng):
+    table = crossed(rng, 300).assign(z=lambda table: hide(rng, table.y + rng.normal(size=len(table))))
+    imputation = impute(table, "y ~ x", iterations=2, where="sex == 'f'")
+    messages = [each.message for each in imputation.analyse("y ~ x + z", where="sex == 'f'").notices]
+    assert any("impute_by = \"sex == 'f'\"" in each for each in messages), messages

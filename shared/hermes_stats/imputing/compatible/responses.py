@@ -10,7 +10,6 @@ from hermes_stats.formula import Name
 from hermes_stats.imputing.compatible.auxiliary import auxiliary_factors
 from hermes_stats.imputing.compatible.outcome import AnalysisData
 from hermes_stats.imputing.compatible.parts import RECIPIENTS_AT_A_TIME, Parts
-from hermes_stats.imputing.design.state import View
 from hermes_stats.imputing.draws import Draw, Recipients, Visit, in_chunks
 from hermes_stats.imputing.draws.roots import secant
 from hermes_stats.models.compatible import Proposal
@@ -49,10 +48,7 @@ def _through_outcome(propose: Proposal, data: AnalysisData, recipients: Recipien
     wanted, weights = propose(_Outcomes(rows, data.response(rows)[0], recipients.uniforms))
 
     def gap(values: Floats) -> Floats:
-        trial = View(recipients.state.values, rows, as_columns=True)
-        trial[step.name] = values
-        trial.rederive(step.rules, step.rules.derived_from(step.name), afresh=True)
-        return model.response(trial)[0] - wanted
+        return model.response(recipients.state.trial(step.name, rows, values, afresh=True))[0] - wanted
 
     start = np.broadcast_to(recipients.current[:, None], wanted.shape)
     return secant(gap, start, float(np.ptp(step.observed)) or 1.0), weights

@@ -14,6 +14,7 @@ from hermes_stats.formula.columns import DesignColumn
 from hermes_stats.imputing.design.normal_scores import normal_scores
 from hermes_stats.imputing.design.transforms import Scale
 from hermes_stats.imputing.plan import Rules, VariableSpec
+from hermes_stats.imputing.plan.rules import indicator
 from hermes_stats.imputing.plan.terms import bound_terms
 from hermes_stats.models.model import Model
 
@@ -56,7 +57,7 @@ class Features:
         name, used = column.name, (column.name,)
         if column.levels:
             self.own[name] = [
-                self._add(((Name(name), level),), Feature(used, partial(_indicator, name, level), indicator=True))
+                self._add(((Name(name), level),), Feature(used, partial(indicator, name, level), indicator=True))
                 for level in observed_levels(column)[1:]
             ]
         else:
@@ -158,11 +159,6 @@ def with_intercept(*groups: Iterable[int]) -> Integers:
 
 def _key(column: DesignColumn) -> Hashable:
     return tuple((factor.expression, factor.level) for factor in column.factors)
-
-
-def _indicator(name: str, level: float, values: Values) -> Floats:
-    held = values[name]
-    return (held == level) + 0.0 * held  # keeps NaN
 
 
 def _mean(values: Floats) -> float:

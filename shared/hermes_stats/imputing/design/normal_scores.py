@@ -5,9 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from hermes_stats.core import Floats
+from hermes_stats.core import Floats, Integers
 
 _GRID = np.linspace(-5, 5, 401)  # a table with one value for each of these scores is as good as the whole
+
+
+def midrank_scores(counts: Integers) -> Floats:
+    """Of sorted values that occur so many times each."""
+    return ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
 
 
 def normal_scores(observed: Floats) -> Callable[[Floats], Floats]:
@@ -17,7 +22,7 @@ def normal_scores(observed: Floats) -> Callable[[Floats], Floats]:
         return lambda held: np.zeros(len(held), np.float32)
     firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-12 * np.abs(values))  # rounding must not part a tie
     values, counts = values[firsts], np.add.reduceat(counts, firsts)
-    scores = ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
+    scores = midrank_scores(counts)
     kept = np.unique(np.searchsorted(scores, _GRID).clip(max=len(scores) - 1))
     values, scores = values[kept], scores[kept]
     return lambda held: np.where(np.isnan(held), 0, np.interp(held, values, scores)).astype(np.float32)

@@ -70,18 +70,17 @@ class State:
         loops.standardise(np.require(column, float, ["C", "W"]), self.centre[j], self.spread[j], out)
         return out
 
-    def trial(self, name: str, rows: Integers, candidates: Floats) -> View:
-        """The rows as they would be with each candidate, one a column, in the variable's place."""
-        view = View(self.values, rows, as_columns=True)
-        view[name] = candidates
-        view.rederive(self.rules, self._affected_by(name)[0])
+    def trial(
+        self, name: str, rows: Integers, options: Floats, *, as_columns: bool = True, afresh: bool = False
+    ) -> View:
+        """The rows as they would be with each option in the variable's place."""
+        view = View(self.values, rows, as_columns=as_columns)
+        view[name] = options
+        view.rederive(self.rules, self._affected_by(name)[0], afresh=afresh)
         return view
 
     def assign(self, name: str, rows: Integers, values: Floats) -> None:
-        derived, columns = self._affected_by(name)
-        view = View(self.values, rows)
-        view[name] = values
-        view.rederive(self.rules, derived)
+        (derived, columns), view = self._affected_by(name), self.trial(name, rows, values, as_columns=False)
         for each in (name, *derived):
             self.values[each][rows] = view[each]
         for j in columns:

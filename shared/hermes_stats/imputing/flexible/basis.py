@@ -29,7 +29,8 @@ class Basis:
     """The intercept, the inputs, their bends and their products, in that order."""
 
     inputs: Integers  # columns of the design
-    bends: Sequence[tuple[int, Floats]]  # an input, and its knots
+    bent: Integers  # the input of each bend
+    knots: Floats  # a column of their places
     products: Integers  # two rows of inputs
     groups: Integers  # of each term. Those of a group share a prior variance
     kinds: Integers  # of each group
@@ -53,9 +54,9 @@ class Basis:
     def matrix(self, state: State, rows: Integers) -> Floats:
         matrix, at = np.empty((len(self.groups), len(rows)), np.float32), len(self.inputs) + 1
         matrix[0], inputs = 1, state.scores(rows, self.inputs, matrix[1:at])
-        for place, knots in self.bends:
-            matrix[at : at + len(knots)] = np.abs(inputs[place] - knots) - np.abs(knots)
-            at += len(knots)
+        bends = inputs.take(self.bent, axis=0, out=matrix[at : (at := at + len(self.bent))], mode="clip")
+        bends -= self.knots
+        np.subtract(np.abs(bends, out=bends), np.abs(self.knots), out=bends)
         np.multiply(inputs[self.products[0]], inputs[self.products[1]], out=matrix[at:])
         return matrix
 
@@ -85,7 +86,9 @@ def _chosen(visit: Visit, responses: Floats) -> Basis:
     sizes = [len(inputs) + 1, *(len(knots) for _, knots in bends), *map(len, products)]
     kinds = np.repeat([MAIN, BEND, PRODUCT], [1, len(bends), len(products)])
     crossed = np.array([pair for each in products for pair in each], np.int64).reshape(-1, 2).T
-    return Basis(inputs, bends, crossed, np.repeat(np.arange(len(sizes)), sizes), kinds)
+    bent = np.array([place for place, knots in bends for _ in knots], np.int64)
+    knots = np.concatenate([_KNOTS[:0], *(knots for _, knots in bends)])
+    return Basis(inputs, bent, knots, crossed, np.repeat(np.arange(len(sizes)), sizes), kinds)
 
 
 def _distinct(scores: Floats) -> tuple[Integers, Floats]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hermes_stats.core import Floats, Integers
+from hermes_stats.imputing.design.normal_scores import midrank_scores
 from hermes_stats.imputing.draws import Recipients, Visit
 from hermes_stats.imputing.draws.candidates import CandidateModel
 from hermes_stats.imputing.flexible.basis import BEND, MAIN, Basis
@@ -17,19 +18,27 @@ _MOST_AT_AN_OPEN_END, _FEWEST_LEVELS = 2, 10  # more rows at the last value, or 
 _WIDEST = 1.5  # of a log standard deviation, from the typical one
 
 
+class Observed:
+    """The donors' values, which are the same at every visit."""
+
+    def __init__(self, values: Floats) -> None:
+        self.levels, self.codes, self.counts = np.unique(values, return_inverse=True, return_counts=True)
+        self.scores = midrank_scores(self.counts)[None, self.codes]
+        # A positive number nears zero by ratios, or its logarithm would get outliers that the data do not have.
+        self.is_positive = self.levels[0] > 0
+        lowered = -(np.log(self.levels) if self.is_positive else self.levels)[::-1]
+        self.slopes = {1: _tail_slope(self.levels, self.counts), -1: _tail_slope(lowered, self.counts[::-1])}
+
+
 class Ranks:
     """Between values and normal scores, by a Bayesian bootstrap. A value holds a stretch of scores."""
 
-    def __init__(self, levels: Floats, counts: Integers, rng: np.random.Generator) -> None:
-        shares = np.cumsum(np.append(0, rng.standard_gamma(counts)))
-        self._cuts = ndtri(shares / shares[-1]).clip(-_REACH, _REACH)
-        steps = int(np.clip(8 * len(levels), 4096, 2**18))
-        self._per_unit = steps / (2 * _REACH)
+    def __init__(self, observed: Observed, rng: np.random.Generator) -> None:
+        shares, levels = np.cumsum(np.append(0, rng.standard_gamma(observed.counts))), observed.levels
+        self._observed, self._cuts = observed, ndtri(shares / shares[-1]).clip(-_REACH, _REACH)
+        self._per_unit = min(max(8 * len(levels), 4096), 2**18) / (2 * _REACH)
         self._table = levels.repeat(np.diff(((self._cuts + _REACH) * self._per_unit).round().astype(np.int64)))
-        # A positive number nears zero by ratios, or its logarithm would get outliers that the data do not have.
-        self._is_positive = levels[0] > 0
-        lowered = -(np.log(levels) if self._is_positive else levels)[::-1]
-        self._tails = {1: _tail(levels, counts, self._cuts), -1: _tail(lowered, counts[::-1], -self._cuts[::-1])}
+        self._ends = {sign: ndtri((1 + ndtr(sign * self._cuts[last])) / 2) for sign, last in ((1, -2), (-1, 1))}
 
     def scores(self, codes: Integers, mean: Floats, sd: Floats, rng: np.random.Generator) -> Floats:
         """Each within its value's stretch, as the model has it (Hoff 2007)."""
@@ -39,35 +48,34 @@ class Ranks:
 
     def inverse(self, scores: Floats) -> Floats:
         values = self._table.take(((scores + _REACH) * self._per_unit).astype(np.int64), mode="clip")
-        for sign, (start, slope) in self._tails.items():
-            if slope and (far := sign * scores > start).any():
+        for sign, slope in self._observed.slopes.items():
+            if slope and (far := sign * scores > (start := float(self._ends[sign]))).any():
                 step = sign * slope * (np.minimum(sign * scores[far], _REACH) - start).astype(float)
-                values[far] = values[far] * np.exp(step) if sign < 0 and self._is_positive else values[far] + step
+                is_ratio = sign < 0 and self._observed.is_positive
+                values[far] = values[far] * np.exp(step) if is_ratio else values[far] + step
         return values
 
 
-def _tail(levels: Floats, counts: Integers, cuts: Floats) -> tuple[float, float]:
-    """The score of the highest value, and the slope at which values go on beyond it. They stop at a pile.
+def _tail_slope(levels: Floats, counts: Integers) -> float:
+    """By which values go on rising with their score beyond the highest. They stop at a pile.
 
     Gaps that follow the outcome hide the most extreme values, and without those a slope comes out too steep.
     """
-    rows = counts.sum()
-    last = np.searchsorted(counts[::-1].cumsum(), np.sqrt(rows)) + 1
+    last = np.searchsorted(counts[::-1].cumsum(), np.sqrt(counts.sum())) + 1
     if counts[-1] > _MOST_AT_AN_OPEN_END or len(levels) <= max(last, _FEWEST_LEVELS):
-        return 0.0, 0.0
-    scores = ndtri((counts.cumsum() - counts / 2) / rows)[-last - 1 :]
-    rise, run = levels[-last:] - levels[-last - 1], scores[1:] - scores[0]
-    return float(ndtri((1 + ndtr(cuts[-2])) / 2)), float(np.median(rise / run))
+        return 0.0
+    scores = midrank_scores(counts)[-last - 1 :]
+    return float(np.median((levels[-last:] - levels[-last - 1]) / (scores[1:] - scores[0])))
 
 
 class NumberModel(CandidateModel):
     def __init__(self, visit: Visit) -> None:
         memory, rng = visit.memory, visit.rng
-        if "levels" not in memory or visit.rows is not visit.step.donors:
-            memory["levels"] = np.unique(visit.values, return_inverse=True, return_counts=True)
-        levels, codes, counts = memory["levels"]
-        ranks = self._ranks = Ranks(levels, counts, rng)
-        basis = self._basis = Basis.of(visit, ndtri((counts.cumsum() - counts / 2) / len(codes))[None, codes])
+        if "observed" not in memory or visit.rows is not visit.step.donors:
+            memory["observed"] = Observed(visit.values)
+        codes, counts = (observed := memory["observed"]).codes, observed.counts
+        ranks = self._ranks = Ranks(observed, rng)
+        basis = self._basis = Basis.of(visit, observed.scores)
         matrix = basis.matrix(visit.state, visit.rows.inside)
         mains, is_new = matrix[basis.mains], "fits" not in memory
         if is_new:

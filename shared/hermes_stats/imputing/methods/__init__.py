@@ -27,7 +27,7 @@ class Method:
     fit: Callable[[Visit], Draw]
     types: tuple[str, ...]  # of the variables that it can impute
     options: tuple[str, ...] = ()  # the keys of the spec that it honours, beside those that all do
-    copies: bool = False  # it gives values that were observed, and none past a floor or a ceiling
+    copies: bool = False  # it follows the observed values, and gives none past a floor or a ceiling
     weighs_levels: bool = False  # it draws by each level's probability, which a shift can act on
     caveat: str | None = None  # for the notice that its use gets
 

@@ -128,7 +128,9 @@ class Rules:
         if not 2 < len(levels := observed_levels(self.dataset[status[0]])) <= _MOST_CAUSES:
             return []
         events = self.model.response({**self.dataset.values, status[0]: levels})[1]
-        return [partial(_equals, status[0], level) for level in levels[events == 0]] if (events == 0).sum() > 1 else []
+        return (
+            [partial(indicator, status[0], level) for level in levels[events == 0]] if (events == 0).sum() > 1 else []
+        )
 
     def is_factor(self, name: str) -> bool:
         """The analysis treats this column of numbers as a category."""
@@ -139,8 +141,9 @@ class Rules:
         return is_status or any(each.expression == Name(name) and each.level is not None for each in factors)
 
 
-def _equals(name: str, level: float, values: Values) -> Floats:
-    return (values[name] == level) + 0.0 * values[name]  # keeps NaN
+def indicator(name: str, level: float, values: Values) -> Floats:
+    held = values[name]
+    return (held == level) + 0.0 * held  # keeps NaN
 
 
 def grouping(text: str | None, dataset: Dataset) -> Predictor | None:

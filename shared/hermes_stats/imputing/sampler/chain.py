@@ -115,7 +115,8 @@ class Sampler(GibbsSampler):
         columns, fitted = memory["columns"], memory["step"]
         visit = Visit(self.state, fitted, group.predictors, columns, fitted.donors, rng, memory, self.iterations)
         joint = self._joint if group.rows is None else None
-        fits = models(visit, compatible=group.compatible, is_targeted=group.targeted, joint=joint)
+        is_targeted = group.targeted and self.iterations >= self.schedule.warm_up
+        fits = models(visit, compatible=group.compatible, is_targeted=is_targeted, joint=joint)
         if not visit.is_tuning and (kept := memory.get("draw")):
             fits = chain([(None, lambda: kept)], fits)
         for fallback, fit in fits:

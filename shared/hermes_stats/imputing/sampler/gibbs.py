@@ -117,11 +117,12 @@ class GibbsSampler(ABC):
     def _meet_totals(self) -> None:
         """Where the first items drawn leave no possible value for the last, they are all drawn again."""
         rules = self.schedule.rules
-        for name, derived in self._unsolved:
+        for name, derived in list(self._unsolved):
             steps = [step for step in self.schedule.steps if step.name in rules.inputs([derived])]
             has_others = any_gap(rules.dataset, [step.name for step in steps if step.name != name])
             for _ in range(_MOST_REDRAWS):
-                rows = (rows := self._unsolved[name, derived])[has_others[rows]]
+                if not len(rows := (rows := self._unsolved[name, derived])[has_others[rows]]):
+                    break
                 for step in steps:
                     if len(gaps := np.intersect1d(step.column.missing, rows)):
                         self._visit(step, gaps)

@@ -14,6 +14,7 @@ from hermes_stats.imputing.plan import Plan, Rules
 from hermes_stats.imputing.plan.constraints import constraints_of
 
 _FEW_GAPS = 0.05  # for each observed value
+_WARM_UP = 4  # a power of two, so that every model is fitted afresh when it ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,11 @@ class Schedule:
             or any(len(drawn.intersection(each.inputs)) > 1 for each in step.constraints)
             for step in self.steps
         )
+
+    @property
+    def warm_up(self) -> int:
+        """The iterations with no tilt. They only have to forget the random start, and cost a third as much."""
+        return _WARM_UP if self.plan.iterations >= 2 * _WARM_UP else 0
 
     def keeps_model(self, step: Step) -> bool:
         """Targeted visits are dear, so beside them a variable with few gaps is refitted ever more seldom.

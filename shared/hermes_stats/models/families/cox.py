@@ -81,7 +81,8 @@ class Cox(Family):
             """Of the terms, at each event time; and their integral over the hazard, before each."""
             rows = data.rows[(sets := data.memory["outcome risk sets"]).order]
             risks = np.exp(data.predict(rows, coefficients), dtype=float)
-            means = np.pad((sets.at_risk(data.matrix(rows) * risks) / sets.at_risk(risks))[:, ::-1], ((0, 0), (1, 0)))
+            means = (sets.at_risk(data.matrix(rows) * risks) / sets.at_risk(risks))[:, ::-1]
+            means = np.concatenate([np.zeros((len(means), 1)), means], axis=1)
             return means.astype(np.float32), np.cumsum(means * np.diff(hazard.before, prepend=0), axis=1, dtype="f4")
 
         def scores(response: tuple[Floats, ...], design: Floats, predictor: Floats) -> Floats:

@@ -19,8 +19,7 @@ def missed_term(overview: Overview) -> str | None:
     model = overview.rules.model
     assert model is not None
     problem = model.problem(overview.values)
-    complete = np.flatnonzero(np.isfinite(problem.design.sum(axis=0) + sum(problem.response) + problem.offset))
-    kept = np.isin(np.arange(problem.rows), complete[: thresholds.MISFIT_ROWS])
+    kept = (known := problem.known_rows()) & (known.cumsum() <= thresholds.MISFIT_ROWS)
     try:
         fitted = fit(problem := problem.of_rows(kept))
     except FitError:

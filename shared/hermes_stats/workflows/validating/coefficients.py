@@ -8,7 +8,7 @@ import numpy as np
 from hermes_stats.analysing.frame import frame_of
 from hermes_stats.analysing.rows import condition_of
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.core import Flags, Floats
+from hermes_stats.core import Floats
 from hermes_stats.data import Dataset
 from hermes_stats.formula import Values, names
 from hermes_stats.models.em import Incomplete
@@ -113,6 +113,4 @@ class Coefficients:
 
 
 def _known_rows(problem: Problem) -> Problem:
-    weights = 0.0 if problem.weights is None else problem.weights
-    known: Flags = np.isfinite(problem.design.sum(axis=0) + sum(problem.response) + problem.offset + weights)
-    return problem if known.all() else problem.of_rows(known)
+    return problem if (known := problem.known_rows()).all() else problem.of_rows(known)
