@@ -19,8 +19,8 @@ Server = Annotated[str | None, text("URL", "Do the work on this server, with the
 Json = Annotated[bool, Option("--json", help="Print one JSON document instead of text.")]
 
 Keywords = dict[str, Any]
-Reading = Annotated[Keywords, FlagsOf("io.readers.options:ReadOptions", without=("imputation_column",))]
-ReadingImputations = Annotated[Keywords, FlagsOf("io.readers.options:ReadOptions")]
+Reading = Annotated[Keywords, FlagsOf("io.options:ReadOptions", without=("imputation_column",))]
+ReadingImputations = Annotated[Keywords, FlagsOf("io.options:ReadOptions")]
 
 
 @dataclass

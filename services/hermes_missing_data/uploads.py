@@ -12,7 +12,7 @@ from fastapi import UploadFile
 from pydantic import Field
 
 from hermes_stats.core import enforce
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 
 _CHUNK_BYTES = 2**20
 _PREFIX = "hermes-upload-"

@@ -18,7 +18,7 @@ from hermes_stats.data import Dataset
 from hermes_stats.imputing.keywords import SpecKeywords
 from hermes_stats.imputing.plan import Spec, SpecSource
 from hermes_stats.imputing.plan.spec import load_valid_part
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.workflows.sensitivity.request import Departure
 from hermes_stats.workflows.validating.design import Design
 

@@ -15,7 +15,7 @@ from hermes_stats.core import InputError, Notice, enforce, suggestion
 from hermes_stats.data import Dataset
 from hermes_stats.formula import parse_expression, syntax
 from hermes_stats.formula.evaluate import evaluate, is_condition
-from hermes_stats.io.cells.columns import type_columns
+from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.readers.parquet import column_from_arrow
 
 Arrays = dict[str, Any]

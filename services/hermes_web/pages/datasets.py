@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from hermes_protocol.resources import DatasetSummary, DatasetView, Share
 from hermes_stats.data import Entry
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_web.api import segment
 from hermes_web.pages.administration import trail
 from hermes_web.study import Study

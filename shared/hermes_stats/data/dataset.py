@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hermes_stats.core import Floats, InputError, Integers, Notice, Record, suggestion
+from hermes_stats.core.records import optional
 
 VariableType = Literal["numeric", "binary", "categorical", "ordered", "date", "id", "text"]
 Code = bool | int | float | str
@@ -21,6 +22,10 @@ class Entry(Record):
     missing: list[Code] | None = None
     idle: list[Code] | None = None
     label: str | None = None
+    unit: str | None = optional("Its unit. Cells such as 72 kg must be in it.")
+    recode: dict[str, Code] | None = optional("What to read in place of each of these cells.")
+    blank: Code | None = optional('The answer that an empty cell stands for. With "", each is a gap.')
+    applies: str | None = optional("The condition under which the variable has a value.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,7 @@ class Column:
 
     With `levels`, a value is the position of the cell's level. Without, it is the number itself (a binary column of
     numbers too), or days since 1970 for a date. An `id` or `text` column holds 0 for each cell that is present,
-    except that an `id` made of numbers keeps them.
+    except that an `id` made of numbers keeps them, and one of text that repeats has levels, so as to group rows.
 
     A censored cell, such as `<0.5`, is a missing cell with a limit. `limits` has two rows: the lowest and the highest
     value that each cell may take, both inclusive, and infinite where there is none.

@@ -5,8 +5,8 @@ from os import PathLike
 from hermes_stats.core import Notice
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.imputations import read_imputed
-from hermes_stats.io.readers.options import ReadOptions
 from hermes_stats.io.writers.exporting import write_imputed
 
 

@@ -16,8 +16,8 @@ from hermes_stats.data.storage import dump_column, load_column
 from hermes_stats.data.subsets import take_rows
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.io.cells.dictionary import with_entries
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.frames import from_frame, long_frame, to_frame
-from hermes_stats.io.readers.options import ReadOptions
 from hermes_stats.io.readers.reading import read_dataset
 from hermes_stats.io.writers.exporting import stream_imputation
 from hermes_stats.io.writers.layouts import FORMATS

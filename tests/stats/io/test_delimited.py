@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hermes_stats.core import InputError, LimitError
 from hermes_stats.data import Entry
 from hermes_stats.io.cells.dictionary import with_entries
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.reading import read_dataset
 from tests.stats.io.samples import STUDY, assert_same_dataset, codes, read_text, texts
 

@@ -11,7 +11,7 @@ import pytest
 from hermes_stats.core import InputError, LimitError
 from hermes_stats.data import Entry
 from hermes_stats.io.cells.dictionary import with_entries
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.reading import read_dataset
 from hermes_stats.io.writers.exporting import stream_imputation
 from hermes_stats.io.writers.sheets import write_sheet

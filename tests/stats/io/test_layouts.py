@@ -6,7 +6,7 @@ import pytest
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError
 from hermes_stats.imputing.plan import load_spec
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.reading import read_dataset
 from hermes_stats.workflows.cycle.analysing import analyse
 from hermes_stats.workflows.cycle.imputing import impute

@@ -10,7 +10,7 @@ from hermes_stats.core import InputError
 from hermes_stats.data import VariableType
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Spec, Transform, VariableSpec
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.models.families import FamilyName
 from hermes_stats.pooling.results import PooledResult, PooledStatistic, PooledTerm, PooledTest
 from hermes_stats.reporting.glossary import entries, explain, lookup

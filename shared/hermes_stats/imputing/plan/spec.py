@@ -74,7 +74,7 @@ class VariableSpec(Entry):
     @property
     def knowledge(self) -> "VariableSpec":
         """What it says of the data, without any choice of how to impute."""
-        return VariableSpec(**self.model_dump(include={*Entry.model_fields, "applies", "derive", "bounds"}))
+        return VariableSpec(**self.model_dump(include={*Entry.model_fields, "derive", "bounds"}))
 
 
 class Spec(SpecKeywords):

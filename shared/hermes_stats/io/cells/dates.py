@@ -10,17 +10,17 @@ from hermes_stats.core import Floats, Notice
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.distinct import parse_numbers
+from hermes_stats.io.cells.vocabulary import month_numbers
 
 DateOrder = Literal["dmy", "mdy"]
 
 SECONDS_A_DAY = 86_400
 CENTURY_PIVOT = 30  # as in Excel: 29 is 2029, and 30 is 1930
-_SHORT_YEAR = r"^\d\d?[-/. ](\d\d?|[A-Za-z]+)[-/. ]\d\d($|[ T])"
+SERIALS = (3_000, 66_000)  # Excel's numbers for the days from 1908 to 2080. Smaller ones are likelier codes
+_SERIAL_OF_1970 = 25_569
+_SHORT_YEAR = r"^\d\d?\.?[-/. ](\d\d?|\pL+\.?)[-/. ]\d\d($|[ T])"
+_NAME, _WEEKDAY = r"(?P<month>\pL{3,12})", r"^(?:[\pL-]{2,13}\.?,? (?:de[nr] |le )?)?"
 
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
 _TIME = (
     r"(?:(?:,? +|t|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
     r" ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minute>\d\d)?)?)?$"
@@ -29,14 +29,15 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 _PLAIN = (
     r"^(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     r"^(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-    rf"^(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{{3,9}})[.,]?[-/ ]?{_YEAR}",
-    r"^(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
+    rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|er|[.º°])?(?: de | of |[-/ ])?{_NAME}[.,]?(?: del? |[-/ ])?{_YEAR}",
+    rf"{_WEEKDAY}{_NAME}\.?[- ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- ](?P<year>\d{{4}})",
+    rf"^(?P<year>\d{{4}})[-/ ]{_NAME}\.?[-/ ](?P<day>\d\d?)",
 )
 _ORDERED = {
     "dmy": rf"^(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_YEAR}",
     "mdy": rf"^(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_YEAR}",
 }
-_ANY = r"^(\d{1,4}[-/.]\d\d?[-/.]\d\d|\d\d?\w{0,2}\.?[-/ ]?[a-z]{3,9}[.,]?[-/ ]?\d\d|[a-z]{3,9}\.? \d\d?\w*,? \d{4})"
+_ANY = r"^\d{1,4}[-/.]\d\d?[-/.]\d|\d\D{0,6}\pL{3}\D{0,14}\d\d|\pL{3}\.?[- ]\d\d?\w*,?[- ]\d{4}"
 
 
 def could_be_dates(texts: Array) -> bool:
@@ -55,6 +56,10 @@ def parse_dates(texts: Array, order: DateOrder) -> Floats:
         if found.any():
             days[np.flatnonzero(left)[found]] = _days(arrow.keep(parts, found))
     return days
+
+
+def serial_days(numbers: Floats) -> Floats:
+    return np.where((numbers > SERIALS[0]) & (numbers < SERIALS[1]), numbers - _SERIAL_OF_1970, np.nan)
 
 
 def read_dates(texts: Array) -> tuple[Floats, bool]:
@@ -110,9 +115,8 @@ def _days(parts: Array) -> Floats:
 
 
 def _month(texts: Array) -> Floats:
-    names = arrow.from_texts([*_MONTHS, *(name[:3] for name in _MONTHS), *(name[:4] for name in _MONTHS)])
-    named = arrow.to_integers(pc.index_in(texts, value_set=names))
-    return np.where(named >= 0, named % 12 + 1, np.nan_to_num(parse_numbers(texts)))
+    numbers = parse_numbers(texts)
+    return month_numbers(texts) if np.isnan(numbers).all() else numbers
 
 
 def _seconds(parts: Array) -> Floats:

@@ -6,9 +6,11 @@ import numpy as np
 
 from hermes_stats.core import Flags, Floats, Notice
 from hermes_stats.data import VariableType, arrow
-from hermes_stats.io.cells.dates import could_be_dates, read_dates
+from hermes_stats.io.cells.answers import LIST, could_be_lists
+from hermes_stats.io.cells.dates import could_be_dates, read_dates, serial_days
 from hermes_stats.io.cells.distinct import EXACT_INTEGERS, Cells, shorten
-from hermes_stats.io.cells.heuristics import named_like_identifier
+from hermes_stats.io.cells.names import named_like_identifier, named_like_person
+from hermes_stats.io.cells.quantities import pressures
 
 MOST_LEVELS = 1_000
 _FEW_LEVELS = 10  # this many are a category even if hardly any is repeated
@@ -24,17 +26,20 @@ def infer_type(name: str, cells: Cells, observed: Flags) -> Inferred:
         return "text", [Notice(code="empty", variable=name, message=f"{name!r} has no values. It is kept, empty.")]
     numbers = observed & ~np.isnan(cells.numbers)
     if numbers.any() and _are_codes(cells, numbers):
-        if cells.counts[observed].max() == 1:
+        if cells.counts[observed].max() == 1 or named_like_person(name):
             return "id", [identifier_notice(name)]
         kind, notices = _words(name, cells, observed)
         message = f"{name!r} has leading zeros, so it is read as codes. If they are numbers, give its type in the spec."
         return kind, notices or [Notice(code="leading_zeros", variable=name, message=message)]
-    if numbers.any():
-        if (numbers == observed).all():
-            return "numeric", []
-        if verdict := _numbers_and_text(name, cells, numbers, observed & ~numbers):
-            return verdict
-    return _dates(name, cells, observed) or _quantities(name, cells, observed) or _words(name, cells, observed)
+    if (numbers == observed).all():
+        return "numeric", []
+    return (
+        _dates(name, cells, observed)
+        or _several(name, cells, observed)
+        or (_numbers_and_text(name, cells, numbers, observed & ~numbers) if numbers.any() else None)
+        or _quantities(name, cells, observed)
+        or _words(name, cells, observed)
+    )
 
 
 def identifier_notice(name: str) -> Notice:
@@ -97,12 +102,35 @@ def _strays(name: str, cells: Cells, strays: Flags, kind: str) -> Inferred:
     return "text", [Notice(code="stray_text", variable=name, message=message)]
 
 
-def _dates(name: str, cells: Cells, observed: Flags) -> Inferred | None:
-    texts = arrow.keep(cells.trimmed, observed)
-    if not could_be_dates(texts):
+def days_in(cells: Cells, observed: Flags) -> tuple[Floats, bool]:
+    """For each text, and whether the day and the month could change places. A plain number is one of Excel's days."""
+    days = np.full(len(observed), np.nan)
+    days[observed], ambiguous = read_dates(arrow.keep(cells.trimmed, observed))
+    return np.where(np.isnan(days) & observed, serial_days(cells.numbers), days), ambiguous
+
+
+def _several(name: str, cells: Cells, observed: Flags) -> Inferred | None:
+    """Cells that hold more than one number."""
+    if pressures(cells, observed):
+        message = f"{name!r} holds pairs such as 120/80, so it is passed through as text."
+        return "text", [Notice(code="paired_numbers", variable=name, message=message)]
+    if not could_be_lists(cells, observed):
         return None
-    days: Floats = np.full(len(observed), np.nan)
-    days[observed], ambiguous = read_dates(texts)
+    example = arrow.keep(cells.trimmed, observed & arrow.matches(cells.trimmed, LIST))[:1].to_pylist()
+    message = (
+        f"{name!r} has several answers in a cell, as in {''.join(example)}. Each combination is a level, and none is a number. If "
+        "those are decimal commas, set the option decimal to ','."
+    )
+    kind = "categorical" if observed.sum() <= MOST_LEVELS else "text"
+    return kind, [Notice(code="several_answers", variable=name, message=message)]
+
+
+def _dates(name: str, cells: Cells, observed: Flags) -> Inferred | None:
+    if not could_be_dates(arrow.keep(cells.trimmed, observed & np.isnan(cells.numbers))):
+        return None
+    days, ambiguous = days_in(cells, observed)
+    if np.isnan(days[np.isnan(cells.numbers)]).all():
+        return None
     strays = observed & np.isnan(days)
     if cells.counts[strays].sum() > cells.counts[observed].sum() / 2:
         return None
@@ -127,6 +155,8 @@ def _words(name: str, cells: Cells, observed: Flags) -> Inferred:
     distinct, present = len(texts), int(cells.counts[observed].sum())
     unique = distinct == present and distinct > 2
     if unique and (named_like_identifier(name) or (distinct > _FEW_LEVELS and not arrow.matches(texts, r"\s").any())):
+        return "id", [identifier_notice(name)]
+    if named_like_person(name) and distinct > 2 and (distinct > _FEW_LEVELS or arrow.matches(texts, r"\d").all()):
         return "id", [identifier_notice(name)]
     sentences = distinct > 2 * _FEW_LEVELS and arrow.matches(texts, r"(\S+\s+){5}").mean() > 0.5
     if distinct > MOST_LEVELS or sentences or (distinct > _FEW_LEVELS and distinct > 0.75 * present):

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from hermes_stats.core import Flags, Floats, InputError
 from hermes_stats.data import arrow
 from hermes_stats.data.dataset import Code
 from hermes_stats.io.cells.distinct import NUMBER, Cells, code_text
+from hermes_stats.io.cells.vocabulary import folded
 
 # Unicode's default collation, which R follows: these, then digits, then letters.
 _PUNCTUATION = {mark: rank for rank, mark in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~≤≥$")}
 _TYPED_ALIKE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}  # wide, unseen
-_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d"})
 
 
 def sort_levels(levels: Sequence[str]) -> list[str]:
@@ -46,6 +47,15 @@ def labelled_levels(cells: Cells, observed: Flags, unwanted: Sequence[Code]) -> 
         for code in sorted(labels, key=lambda code: (isinstance(code, str), code))
         if not {_identity(code_text(code)), _identity(labels[code])} & absent
     ]
+
+
+def distinct_labels(labels: Mapping[float | str, str]) -> dict[float | str, str]:
+    """Two codes with one label stay two levels."""
+    uses = Counter(labels.values())
+    return {
+        code: label if uses[label] == 1 and label.strip() else f"{label} ({code_text(code)})".strip()
+        for code, label in labels.items()
+    }
 
 
 def declared_levels(name: str, cells: Cells, levels: Sequence[Code]) -> list[str]:
@@ -100,6 +110,5 @@ def _plain(text: str) -> str:
 
 
 def _collation(text: str) -> tuple[list[int], str, str]:
-    accented = unicodedata.normalize("NFKD", text.casefold())
-    bare = [letter for letter in accented.translate(_LETTERS) if not unicodedata.combining(letter)]
+    accented, bare = unicodedata.normalize("NFKD", text.casefold()), folded(text)
     return [_PUNCTUATION.get(letter, ord(letter) + len(_PUNCTUATION)) for letter in bare], accented, text.swapcase()

@@ -12,6 +12,7 @@ from hermes_stats.io.cells.censoring import censored_rows, with_censored_texts
 from hermes_stats.io.cells.columns import absent_rows
 from hermes_stats.io.cells.dates import dates_of
 from hermes_stats.io.cells.distinct import EXACT_INTEGERS, Cells, as_text, is_date, is_number, parse_numbers
+from hermes_stats.io.cells.recoding import cells_of, is_recoded
 
 
 class Renderer:
@@ -24,6 +25,8 @@ class Renderer:
     def __init__(self, column: Column, imputed: bool) -> None:
         if imputed and column.type == "date":  # a derived date has no cell to be written from
             column = replace(column, source=None)
+        if column.type == "id" and column.source is not None:
+            column = replace(column, levels=())
         self.column = column
         self._censored = {} if imputed else censored_rows(column)
         self.coded: Flags = np.zeros(len(column.values), bool)
@@ -32,7 +35,8 @@ class Renderer:
         self.idle_texts: list[str] = []  # the idle codes that occur, as the cells spell them
         self._idle_places: Integers = np.empty(0, np.int64)  # for each coded row, its place in `idle_texts`
         if self.coded.any():
-            codes = Cells.of(arrow.decoded(arrow.keep(column.source, self.coded)))
+            cells = cells_of(column)
+            codes = Cells.of(cells.texts.take(arrow.from_numpy(cells.positions[self.coded])))
             self.idle_texts, self._idle_places = codes.texts.to_pylist(), codes.positions
 
     def __call__(self, values: Floats) -> Array:
@@ -46,8 +50,14 @@ class Renderer:
             numbers = arrow.from_numpy(values, np.isnan(values))
             return dates_of(values).cast(pa.timestamp("ms")) if column.type == "date" else numbers
         if column.type in ("id", "text", "date"):
-            return arrow.blank(arrow.decoded(column.source), np.isnan(values) & ~self.coded)
+            return arrow.blank(self._source(), np.isnan(values) & ~self.coded)
         return self._numbers(values)
+
+    def _source(self) -> Array:
+        if not is_recoded(self.column.entry):
+            return arrow.decoded(self.column.source)
+        cells = cells_of(self.column)
+        return arrow.decoded(arrow.from_positions(cells.positions, cells.texts))
 
     def _levels(self, values: Floats) -> Array:
         column, texts = self.column, list(self.column.levels)
@@ -69,7 +79,7 @@ class Renderer:
             cells = Cells.of(column.source)
             verbatim |= long & cells.rows_of(arrow.matches(cells.trimmed, r"^-?\d+$"))
         numbers = arrow.from_numpy(values, np.isnan(values))
-        return arrow.choose(verbatim, as_text(column.source), as_text(numbers)) if verbatim.any() else numbers
+        return arrow.choose(verbatim, as_text(self._source()), as_text(numbers)) if verbatim.any() else numbers
 
 
 def rendered(column: Column) -> Array:

@@ -1,6 +1,7 @@
 """Unpacking gzip and zip files, no further than the size limit."""
 
 import gzip
+import shutil
 import zipfile
 import zlib
 from io import BufferedIOBase
@@ -23,10 +24,12 @@ def unpacked(path: Path, scratch: Path) -> Path:
                 path = copy_within_limit(inner, scratch / "gunzipped")
         elif start in (b"PK\x03\x04", b"PK\x05\x06"):
             path = _unzipped(path, scratch)
-        if path.parent == scratch and zipfile.is_zipfile(path):
+        if start.startswith((b"\x1f\x8b", b"PK")) and zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 if not _is_workbook(archive):
                     raise InputError("It holds another archive. Unpack that one first.")
+                if any(_part(name) != name for name in archive.namelist()):
+                    path = _repacked(archive, scratch / "repacked")
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError):
         raise InputError("It is compressed, but damaged or cut short. Copy or save it again.") from None
     except RuntimeError:  # as zipfile reports a password, or a method that it lacks
@@ -44,7 +47,20 @@ def copy_within_limit(source: IO[bytes] | BufferedIOBase, target: Path) -> Path:
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
     enforce("unpacked_bytes", sum(member.file_size for member in archive.infolist()), _SIZE)
-    return bool(_WORKBOOK_PARTS & set(archive.namelist()))
+    return bool(_WORKBOOK_PARTS & set(map(_part, archive.namelist())))
+
+
+def _part(name: str) -> str:
+    """Some libraries on Windows name a workbook's parts with backslashes."""
+    return name.replace("\\", "/").lstrip("/")
+
+
+def _repacked(archive: zipfile.ZipFile, target: Path) -> Path:
+    with zipfile.ZipFile(target, "w") as copy:
+        for member in archive.infolist():
+            with archive.open(member) as inner, copy.open(_part(member.filename), "w", force_zip64=True) as part:
+                shutil.copyfileobj(inner, part)
+    return target
 
 
 def _unzipped(path: Path, scratch: Path) -> Path:

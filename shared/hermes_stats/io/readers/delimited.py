@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import filterfalse, islice
 from pathlib import Path
 from typing import Any
@@ -18,15 +20,16 @@ from hermes_stats.data import Column, arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.columns import untyped
 from hermes_stats.io.cells.distinct import Cells, is_number
+from hermes_stats.io.layout.cleaning import RaggedRows, clean_columns
+from hermes_stats.io.layout.footers import LONGEST_FOOTER
+from hermes_stats.io.layout.headers import SAMPLE_ROWS, find_header
+from hermes_stats.io.layout.rows import Row
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.chunks import ColumnBuilder
-from hermes_stats.io.readers.cleaning import clean_columns
 from hermes_stats.io.readers.decoding import as_utf8
-from hermes_stats.io.readers.headers import SAMPLE_ROWS, Row, find_header
-from hermes_stats.io.readers.options import ReadOptions
 
 _SEPARATORS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a cell
 _BLOCK = 2**22
-_FOOTER = re.compile(r"\s*\(\d+ rows?( affected)?\)\s*")  # from psql and SQL Server
 _OPEN_QUOTE = "opens a quote that does not close, and so runs into the rows below. Close or remove the quote."
 
 csv.field_size_limit(max(csv.field_size_limit(), _BLOCK))
@@ -46,12 +49,15 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path, exact: bool)
     sample = [row for row in _rows(lines, separator) if row.line > skipped]
     enforce("columns", max((len(row.cells) for row in sample), default=0), "The number of columns")
     header = find_header(sample, options.header_row)
-    names = _names(header.row, [row for row in sample if row.line > header.last.line and row.filled])
-    cells = _read_cells(
-        path, separator, len(names), _end_of(lines, separator, header.last.line), exact, options.decimal
-    )
+    names = _names(header.names, [row for row in sample if row.line > header.last_line and row.filled])
+    start = _end_of(lines, separator, header.last_line)
+    evened, ragged = _with_even_tail(path, separator, len(names), start[1], options.footer_rows, scratch)
+    cells = _read_cells(evened, separator, len(names), start, exact, options.decimal)
     _check_quotes(cells, separator)
-    columns, said = clean_columns(names, cells, options, separator)
+    try:
+        columns, said = clean_columns(replace(header, names=names), cells, options, separator, ragged)
+    except RaggedRows:
+        raise InputError(_describe_ragged(path, separator, len(names), start[0])) from None
     return columns, [*notices, *header.notices, *said]
 
 
@@ -111,12 +117,41 @@ def _without_padding(path: Path, separator: str, scratch: Path) -> Path:
     return copy
 
 
-def _names(header: Row, body: list[Row]) -> list[str]:
+def _with_even_tail(
+    path: Path, separator: str, width: int, start: int, stated: int | None, scratch: Path
+) -> tuple[Path, int]:
+    """A note under the table has fewer cells than a row, or more. In a copy it is made to fit, with all after it.
+
+    Also gives how many rows that is. `start` is the byte at which the data begin.
+    """
+    with path.open("rb") as file:
+        file.seek(max(start, path.stat().st_size - _BLOCK // 4))
+        lines = file.read().splitlines(keepends=True)[1:]
+    size = sum(map(len, lines))
+    while lines and _is_filler(lines[-1].decode(errors="replace").rstrip("\r\n"), separator):
+        lines.pop()
+    trailing, tail = size - sum(map(len, lines)), lines[-(stated or LONGEST_FOOTER) :] if stated != 0 else []
+    # A line with an open quote may lie within a cell, so it and all before it stay as they are.
+    tail = tail[max((at + 1 for at, line in enumerate(tail) if line.count(b'"') % 2), default=0) :]
+    rows = [row.cells for row in _rows((line.decode(errors="replace") for line in tail), separator)]
+    first = next((at for at, row in enumerate(rows) if len(row) != width and (stated or any(row))), None)
+    if first is None or len(rows) != len(tail):
+        return path, 0
+    first -= first > 0 and not any(rows[first - 1]) and not stated
+    copy = Path(shutil.copyfile(path, scratch / "evened"))
+    with copy.open("a", encoding="utf-8", newline="") as target:
+        target.truncate(path.stat().st_size - trailing - sum(map(len, tail[first:])))
+        fitted = ([separator.join(row)] if len(row) > width else row for row in rows[first:])
+        csv.writer(target, delimiter=separator).writerows([*row, *[""] * (width - len(row))] for row in fitted)
+    return copy, len(rows) - first
+
+
+def _names(header: list[str], body: list[Row]) -> list[str]:
     """One for each cell of a row. A separator at the end of only the header, or of only the rows, does no harm."""
-    width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else len(header.cells)
-    if any(header.cells[width:]) or any(any(row.cells[len(header.cells) :]) for row in body):
-        return header.cells
-    return [header.at(place) for place in range(width)]
+    width = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else len(header)
+    if any(header[width:]) or any(any(row.cells[len(header) :]) for row in body):
+        return header
+    return [*header, *[""] * width][:width]
 
 
 def _read_cells(
@@ -161,7 +196,7 @@ def _arrow_options(separator: str, width: int, exact: bool) -> tuple[Any, Any, A
 
 
 def _is_filler(text: str, separator: str) -> bool:
-    return not text.strip(separator + ' \t\xa0\x1a"') or bool(_FOOTER.fullmatch(text))
+    return not text.strip(separator + ' \t\xa0\x1a"')
 
 
 def _describe_ragged(path: Path, separator: str, width: int, after: int) -> str:
@@ -172,7 +207,11 @@ def _describe_ragged(path: Path, separator: str, width: int, after: int) -> str:
         return f"It cannot be split into rows of {width} cells at {separator!r}. Check its quotes and line lengths."
     if any("\n" in cell or "\r" in cell for cell in ragged[0].cells[-1:]):
         return f"Line {ragged[0].line} {_OPEN_QUOTE}"
-    option = "separator or header_row if either was mistaken" if width > 1 else "decimal if these are decimal commas"
+    option = (
+        "separator, header_row or footer_rows if one was mistaken"
+        if width > 1
+        else "decimal if these are decimal commas"
+    )
     shown = ", ".join(f"line {row.line} has {len(row.cells)}" for row in ragged)
     return (
         f"Its rows are ragged: the header has {width} cells, but {shown}. Give every row a cell for each column and "

@@ -10,23 +10,28 @@ import pyarrow as pa
 
 from hermes_stats.core import Flags, Floats, InputError, enforce
 from hermes_stats.data import Column, Dataset, Entry, ImputedData, arrow
-from hermes_stats.io.cells.columns import absent_rows, type_columns, untyped
+from hermes_stats.io.cells.columns import absent_rows, untyped
 from hermes_stats.io.cells.distinct import Cells, code_text, is_number
 from hermes_stats.io.cells.levels import level_positions
+from hermes_stats.io.cells.recoding import is_recoded
 from hermes_stats.io.cells.rendering import has_imputed_dates, rendered, with_native_type
+from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.readers.parquet import column_from_arrow
 
 
 def from_frame(df: pd.DataFrame) -> Dataset:
+    return type_columns(frame_columns(df))
+
+
+def frame_columns(df: pd.DataFrame) -> list[Column]:
+    """Untyped."""
     if not isinstance(df, pd.DataFrame):
         raise InputError(f"The data must be a pandas DataFrame, not a {type(df).__name__}.")
     if 0 in df.shape:
         raise InputError(f"The DataFrame has no {'columns' if len(df) else 'rows'}. Pass one that holds the data.")
     enforce("rows", df.shape[0], "The number of rows")
     enforce("columns", df.shape[1], "The number of columns")
-    return type_columns(
-        column_from_series(name, series) for name, (_, series) in zip(_names(df), df.items(), strict=True)
-    )
+    return [column_from_series(name, series) for name, (_, series) in zip(_names(df), df.items(), strict=True)]
 
 
 def to_frame(dataset: Dataset, like: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -94,14 +99,22 @@ def _restored(column: Column, original: "pd.Series[Any]") -> Any:
     """The original with its missing cells replaced."""
     if has_imputed_dates(column):
         return _with_dates(column, original)
+    if is_recoded(column.entry):
+        return _series(column).set_axis(original.index)
     if column.type in ("id", "text", "date") and not column.entry.missing:
         return original.copy()
     if column.source is None:
         column = replace(column, source=column_from_series(column.name, original).source)
     gaps, idle = absent_rows(column)
-    if column.type == "numeric" and column.limits is None and not is_number(column.source):
-        cells = Cells.of(column.source)
-        if (cells.rows_of(cells.censored) & ~gaps & ~idle).any():  # they alone kept the original from being numbers
+    if (
+        (column.type == "numeric" or column.entry.unit)
+        and not column.levels
+        and column.limits is None
+        and not is_number(column.source)
+    ):
+        cells, is_truth = Cells.of(column.source), pa.types.is_boolean(column.source.type)
+        # A limit or a unit alone kept the original from being numbers.
+        if (cells.rows_of(np.isnan(cells.numbers)) & ~gaps & ~idle).any() and not is_truth:
             return _series(column).set_axis(original.index)
     blanks, filled = gaps & np.isnan(column.values), gaps & ~np.isnan(column.values)
     restored = original.copy()

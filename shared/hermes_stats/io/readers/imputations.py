@@ -13,8 +13,8 @@ from hermes_stats.data.subsets import limits_at
 from hermes_stats.io.cells.censoring import with_censored_rows
 from hermes_stats.io.cells.columns import type_column
 from hermes_stats.io.cells.distinct import Cells
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.long_format import Stack, find_keys, find_stack
-from hermes_stats.io.readers.options import ReadOptions
 from hermes_stats.io.readers.reading import read_columns
 from hermes_stats.io.sidecar import QUOTING_NOTICES, PlanRecord, SavedVariable, Sidecar, find_sidecar
 

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from hermes_stats.core import InputError, Notice
 from hermes_stats.data import Column, Dataset
-from hermes_stats.io.cells.columns import type_columns
+from hermes_stats.io.cells.tables import type_columns
+from hermes_stats.io.layout.headers import check_names
+from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.compression import copy_within_limit, unpacked
 from hermes_stats.io.readers.delimited import read_delimited
-from hermes_stats.io.readers.headers import check_names
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.readers.markup import is_markup, read_markup
 from hermes_stats.io.readers.parquet import read_parquet
 
 _SIGNATURES = {
@@ -23,6 +24,8 @@ _SIGNATURES = {
     "dta": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "xport": rb"HEADER RECORD\*{7}",
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "sas7bcat": rb"\x00{12}\xc2\xea\x81\x63",
+    "por": rb"(?s).{0,200}SPSS PORT FILE.{200,460}S\s*P\s*S\s*S\s*P\s*O\s*R\s*T",
 }
 
 
@@ -30,7 +33,13 @@ def read_dataset(
     path: str | PathLike[str], options: ReadOptions | None = None, *, filename: str | None = None
 ) -> Dataset:
     """`filename` is what messages call the file, when `path` is only a temporary copy."""
-    dataset = type_columns(*read_columns(path, options, filename=filename))
+    columns, notices = read_columns(path, options, filename=filename)
+    if options and options.dictionary:
+        from hermes_stats.io.readers.redcap import with_dictionary
+
+        dataset = with_dictionary(columns, notices, Path(options.dictionary))
+    else:
+        dataset = type_columns(columns, notices)
     pa.default_memory_pool().release_unused()
     return dataset
 
@@ -44,7 +53,7 @@ def read_columns(
         with TemporaryDirectory(prefix="hermes-") as folder:
             scratch = Path(folder)
             file = unpacked(_seekable(Path(path), scratch), scratch)
-            columns, notices = _read(file, options or ReadOptions(), scratch, exact)
+            columns, notices = _read(file, with_catalogue(Path(path), options or ReadOptions()), scratch, exact)
         check_names([column.name for column in columns])
         if not columns or not len(columns[0].source):
             raise InputError("It has no rows of data. Check that the export finished.")
@@ -58,6 +67,14 @@ def read_columns(
     return columns, notices
 
 
+def with_catalogue(path: Path, options: ReadOptions) -> ReadOptions:
+    """SAS keeps value labels beside the data: under the same name, or as formats.sas7bcat."""
+    if options.catalogue is not None or path.suffix.lower() not in (".sas7bdat", ".xpt"):
+        return options
+    beside = (each for each in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")) if each.is_file())
+    return options.model_copy(update={"catalogue": next(map(str, beside), None)})
+
+
 def _seekable(path: Path, scratch: Path) -> Path:
     """A pipe can be read only once."""
     if path.is_file():
@@ -68,24 +85,37 @@ def _seekable(path: Path, scratch: Path) -> Path:
 
 def _read(path: Path, options: ReadOptions, scratch: Path, exact: bool) -> tuple[list[Column], list[Notice]]:
     with path.open("rb") as file:
-        start = file.read(32)
+        start = file.read(1024)
     if not start:
         raise InputError("The file is empty. Check that the export finished.")
     kind = next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+    kind = kind or ("markup" if is_markup(start) else "text")
+    _check_options(kind, options)
     if kind == "workbook":
         from hermes_stats.io.readers.workbooks import read_workbook
 
         return read_workbook(path, options, exact)
-    if options.sheet is not None:
-        raise InputError("It is not a workbook, so it has no sheets. Leave out the option sheet.")
-    if kind is None:
+    if kind == "markup":
+        return read_markup(path, options, scratch)
+    if kind == "text":
         return read_delimited(path, options, scratch, exact)
     if kind == "parquet":
         return list(read_parquet(path)), []
     if not exact:
         from hermes_stats.io.readers.sandbox import read_in_subprocess
 
-        return read_in_subprocess(path, kind, options, scratch), []
+        return read_in_subprocess(path, kind, options, scratch)
     from hermes_stats.io.readers.labelled import read_labelled
 
-    return read_labelled(path, kind, options), []
+    return read_labelled(path, kind, options.model_copy(update={"catalogue": None}))
+
+
+def _check_options(kind: str, options: ReadOptions) -> None:
+    if kind == "sas7bcat":
+        raise InputError("It is a catalogue of labels. Give the data file, with this one as the option catalogue.")
+    if options.sheet is not None and kind not in ("workbook", "markup"):
+        raise InputError("It is not a workbook, so it has no sheets. Leave out the option sheet.")
+    if options.catalogue and kind not in ("sas7bdat", "xport"):
+        raise InputError("It is not a SAS file, so it has no catalogue. Leave out the option catalogue.")
+    if (options.footer_rows or any(options.fill_down or ())) and kind not in ("workbook", "markup", "text"):
+        raise InputError("It is not a sheet or a text file. Leave out the options footer_rows and fill_down.")

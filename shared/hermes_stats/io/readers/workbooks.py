@@ -1,68 +1,53 @@
 """Excel and OpenDocument workbooks."""
 
-import datetime
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
-import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from hermes_stats.core import InputError, Notice, enforce, suggestion
+from hermes_stats.core import InputError, Notice, suggestion
 from hermes_stats.core.wording import first_few
-from hermes_stats.data import Column, arrow
-from hermes_stats.io.cells.columns import untyped
-from hermes_stats.io.cells.distinct import code_text
-from hermes_stats.io.readers.cleaning import clean_columns
-from hermes_stats.io.readers.headers import SAMPLE_ROWS, Row, find_header
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.data import Column
+from hermes_stats.io.layout.filling import Span
+from hermes_stats.io.layout.grids import Grid, enforce_size, read_grid
+from hermes_stats.io.options import ReadOptions
 
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _ERROR = re.compile(rb'<(?:\w+:)?c\b(?=[^>]*\bt="e")[^>]*?\br="(\w+)"')
 _UNCOMPUTED = re.compile(rb'<c\b(?![^>]*\bt="str")[^>]*?\br="(\w+)"[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
-_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-_BYTES_A_CELL = 64  # what a cell takes while it is read, empty or not
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def read_workbook(path: Path, options: ReadOptions, exact: bool) -> tuple[list[Column], list[Notice]]:
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            grid, notices = _chosen_sheet(path, book, options.sheet)
+            grid = _chosen_sheet(path, book, options.sheet)
     except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError) as error:
         raise InputError(
             f"It cannot be read as a workbook ({error}). Remove any password, and save it again."
         ) from None
-    top = grid[: (options.header_row or 0) + SAMPLE_ROWS]
-    sample = [Row(line, [_text(cell).strip() for cell in row]) for line, row in enumerate(top, 1)]
-    header = find_header(sample, 1 if exact else options.header_row)
-    body = grid[1 if exact else header.last.line :]
-    cells = [pc.dictionary_encode(arrow.from_texts([*map(_text, column)])) for column in zip(*body, strict=True)]
-    if exact or not body:
-        return [untyped(str(place), column) for place, column in enumerate(cells)], []
-    columns, said = clean_columns(header.row.cells, cells, options)
-    return columns, [*notices, *header.notices, *said]
+    return read_grid(grid, options, exact)
 
 
-def _chosen_sheet(path: Path, book: CalamineWorkbook, stated: str | None) -> tuple[list[list[Any]], list[Notice]]:
+def _chosen_sheet(path: Path, book: CalamineWorkbook, stated: str | None) -> Grid:
     """The stated sheet, or else the first visible one that holds more than a note."""
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     if stated is not None:
         return _sheet(path, book, _sheet_name([each.name for each in sheets], stated))
-    names = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
-    best: tuple[list[list[Any]], list[Notice]] = [], []
+    names, best = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible], Grid()
     for name in names:
-        grid, notices = _sheet(path, book, name)
+        grid = _sheet(path, book, name)
         if len(names) > 1:
             others = first_few(repr(each) for each in names if each != name)
             message = f"The sheet {name!r} was read. For another ({others}), set the option sheet."
-            notices.append(Notice(code="sheet", message=message))
-        if sum(len(row) - row.count("") > 1 for row in grid[:SAMPLE_ROWS]) > 1:
-            return grid, notices
-        best = max(best, (grid, notices), key=lambda each: len(each[0]))
+            grid.notices.append(Notice(code="sheet", message=message))
+        if grid.is_table:
+            return grid
+        best = max(best, grid, key=lambda each: len(each.cells))
     return best
 
 
@@ -73,17 +58,38 @@ def _sheet_name(names: list[str], stated: str) -> str:
     return known[stated.casefold()]
 
 
-def _sheet(path: Path, book: CalamineWorkbook, name: str) -> tuple[list[list[Any]], list[Notice]]:
+def _sheet(path: Path, book: CalamineWorkbook, name: str) -> Grid:
     notices = _survey(path, name)
     sheet = book.get_sheet_by_name(name)
-    _enforce_size(*(place + 1 for place in sheet.end or (0, 0)))
-    return sheet.to_python(skip_empty_area=False), notices
+    enforce_size(*(place + 1 for place in sheet.end or (0, 0)))
+    merged = [(top, bottom, left) for (top, left), (bottom, _) in sheet.merged_cell_ranges or () if bottom > top]
+    return Grid(sheet.to_python(skip_empty_area=False), merged or list(_merged_in_ods(path, name)), notices)
 
 
-def _enforce_size(rows: int, columns: int) -> None:
-    enforce("rows", rows - 1, "The number of rows")
-    enforce("columns", columns, "The number of columns")
-    enforce("unpacked_bytes", rows * columns * _BYTES_A_CELL, "The unpacked size of the sheet")
+def _merged_in_ods(path: Path, name: str) -> Iterator[Span]:
+    """The library tells them only for Excel's formats."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "content.xml" not in archive.namelist():
+            return
+        row, found = 0, list[Span]()
+        for _, element in ElementTree.iterparse(archive.open("content.xml")):
+            if element.tag == f"{_TABLE}table-row":
+                place = 0
+                for cell in element:
+                    if (down := _count(cell, "rows-spanned")) > 1:
+                        found.append((row, row + down - 1, place))
+                    place += _count(cell, "columns-repeated")
+                row += _count(element, "rows-repeated")
+                element.clear()
+            elif element.tag == f"{_TABLE}table":
+                yield from found if element.get(f"{_TABLE}name") == name else ()
+                row, found = 0, []
+
+
+def _count(element: ElementTree.Element, key: str) -> int:
+    return int(text) if re.fullmatch("[0-9]{1,9}", text := element.get(f"{_TABLE}number-{key}", "")) else 1
 
 
 def _survey(path: Path, name: str) -> list[Notice]:
@@ -95,7 +101,7 @@ def _survey(path: Path, name: str) -> list[Notice]:
         if places := _CELL.findall(block):
             rows = max(rows, *(int(row) for _, row in places))
             columns = max(columns, *map(_column_number, {letters for letters, _ in places}))
-            _enforce_size(rows, columns)
+            enforce_size(rows, columns)
         errors += _ERROR.findall(block) if b't="e"' in block else []
         uncomputed += _UNCOMPUTED.findall(block) if b"<f" in block else []
     if uncomputed:
@@ -127,13 +133,3 @@ def _sheet_xml(path: Path, name: str) -> Iterator[bytes]:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        text = code_text(cell)
-        # A cell that is a number already must not be taken for one with a thousands point.
-        return text + "0" if _THREE_DECIMALS.fullmatch(text) else text
-    if isinstance(cell, datetime.timedelta):
-        return code_text(cell / datetime.timedelta(days=1))
-    return str(cell)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hermes_stats.core import Notice
 from hermes_stats.data import Column, observed_values
-from hermes_stats.io.cells.heuristics import named_like_identifier
+from hermes_stats.io.cells.names import named_like_identifier
 from hermes_stats.pooling.results import PooledResult, PooledStatistic
 from hermes_stats.workflows.diagnosing.inspection import Densities, InspectedVariable
 

@@ -1,47 +1,75 @@
 """From the text cells under a header to columns: no padding, no filler rows, and numbers and dates in one notation."""
 
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 import pyarrow.compute as pc
 
 from hermes_stats.core import Flags, InputError, Notice
 from hermes_stats.core.wording import first_few
-from hermes_stats.data import Column, arrow
+from hermes_stats.data import Column, Entry, arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells import dates
 from hermes_stats.io.cells.columns import untyped
 from hermes_stats.io.cells.decimals import plain_numbers
-from hermes_stats.io.cells.distinct import Cells, as_text, is_number
-from hermes_stats.io.readers.headers import check_names
-from hermes_stats.io.readers.options import ReadOptions
+from hermes_stats.io.cells.distinct import Cells, as_text, is_number, shorten
+from hermes_stats.io.layout.filling import filled_down, unfilled_notices
+from hermes_stats.io.layout.footers import other_rows
+from hermes_stats.io.layout.headers import Header
+from hermes_stats.io.layout.swapped import unswapped
+from hermes_stats.io.options import ReadOptions
 
-_SUMMARY = r"^((grand )?totals?|sum|mean|average):?$"
 _ERROR_CELL = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!)$"
 
 
+class RaggedRows(InputError):
+    """Rows that had too few cells or too many turned out to be data."""
+
+
 def clean_columns(
-    header: Sequence[str], cells: Sequence[Array], options: ReadOptions, separator: str | None = None
+    header: Header, cells: Sequence[Array], options: ReadOptions, separator: str | None = None, ragged: int = 0
 ) -> tuple[list[Column], list[Notice]]:
-    """`cells` has each column as encoded text, or as numbers that were written with a decimal point."""
+    """`cells` has each column as encoded text, or as numbers that were written with a decimal point.
+
+    The last `ragged` rows were made to fit, so they must all prove to be a footer.
+    """
     notices: list[Notice] = []
-    columns = _named(header, [_unwrapped(each) for each in cells], notices)
+    names = _distinct_names(header.names, notices)
+    columns = _named(header.names, names, [_unwrapped(each) for each in cells], notices)
     if not columns or not len(cells[0]):
         return [], []
-    wanted = ~_repeated_headers(columns, notices)
-    wanted &= ~_filler_rows(columns, options, notices)
-    if not wanted.all():
-        columns = {name: _only(column, wanted) for name, column in columns.items()}
-    _check_last_row(next(iter(columns.values())))
+    columns = _data_rows(columns, dict(zip(names, header.names, strict=True)), options, ragged, notices)
     for name, texts in plain_numbers(columns, options.decimal, separator, notices).items():
         columns[name] = _retexted(columns[name], texts)
     for name in [name for name, column in columns.items() if not is_number(column)]:
-        column = columns[name]
-        notices += _error_cell_notices(name, column)
-        if options.date_order and dates.could_be_dates(column.dictionary):
-            notices += dates.short_year_notices(name, column.dictionary)
-            columns[name] = _retexted(column, _iso_dates(column.dictionary, options.date_order))
-    return [untyped(name, column) for name, column in columns.items()], notices
+        notices += _error_cell_notices(name, columns[name])
+        if options.date_order != "ymd" and dates.could_be_dates(texts := columns[name].dictionary):
+            texts = unswapped(name, texts, notices)
+            if options.date_order:
+                notices += dates.short_year_notices(name, texts)
+                texts = _iso_dates(texts, options.date_order)
+            columns[name] = _retexted(columns[name], texts)
+    units = {names[place]: unit for place, unit in header.units.items() if place < len(names)}
+    return [untyped(name, column, Entry(unit=units.get(name))) for name, column in columns.items()], notices
+
+
+def _data_rows(
+    columns: dict[str, Array], given: dict[str, str], options: ReadOptions, ragged: int, notices: list[Notice]
+) -> dict[str, Array]:
+    """`given` has each column's name as the header spells it."""
+    left_out = other_rows(list(columns.values()), options.footer_rows, notices)
+    if ragged and not left_out[-ragged:].all():
+        raise RaggedRows
+    left_out |= _repeated_headers(columns, given, notices)
+    blanks = {name: _rows_with(column, [""]) for name, column in columns.items()}
+    left_out |= _filler_rows(list(blanks.values()), left_out, options, notices)
+    if left_out.any():
+        columns = {name: _only(column, ~left_out) for name, column in columns.items()}
+        blanks = {name: rows[~left_out] for name, rows in blanks.items()}
+    if options.fill_down is None:
+        notices += unfilled_notices(blanks)
+    return filled_down(columns, blanks, options.fill_down or [])
 
 
 def _unwrapped(column: Array) -> Array:
@@ -72,9 +100,21 @@ def _rows_with(column: Array, texts: list[str]) -> Flags:
     return Cells.of(column).rows_of(chosen) if chosen.any() else np.zeros(len(column), bool)
 
 
-def _named(header: Sequence[str], cells: Sequence[Array], notices: list[Notice]) -> dict[str, Array]:
-    names = [name or f"unnamed_{place}" for place, name in enumerate(header, 1)]
-    check_names(names)
+def _distinct_names(header: Sequence[str], notices: list[Notice]) -> list[str]:
+    names: dict[str, None] = {}
+    taken = set(header)
+    for place, given in enumerate(header, 1):
+        name = given or f"unnamed_{place}"
+        if name in names or (not given and name in taken):
+            name = next(each for number in count(2) if (each := f"{name}_{number}") not in taken)
+            taken.add(name)
+            message = f"The header repeats the name {shorten(given)!r}, so column {place} is called {name!r}."
+            notices += [Notice(code="repeated_name", variable=name, message=message)] if given else []
+        names[name] = None
+    return list(names)
+
+
+def _named(header: Sequence[str], names: list[str], cells: Sequence[Array], notices: list[Notice]) -> dict[str, Array]:
     columns = {}
     for given, name, column in zip(header, names, cells, strict=True):
         if given or not _rows_with(column, [""]).all():
@@ -85,11 +125,11 @@ def _named(header: Sequence[str], cells: Sequence[Array], notices: list[Notice])
     return columns
 
 
-def _repeated_headers(columns: dict[str, Array], notices: list[Notice]) -> Flags:
+def _repeated_headers(columns: dict[str, Array], given: dict[str, str], notices: list[Notice]) -> Flags:
     repeated = np.ones(len(next(iter(columns.values()))), bool)
     for name, column in columns.items():
         if repeated.any():
-            repeated &= _rows_with(column, ["" if name.startswith("unnamed_") else name, name, "\ufeff" + name])
+            repeated &= _rows_with(column, [given[name], name, "\ufeff" + name])
     if repeated.any():
         rows = first_few(np.flatnonzero(repeated) + 1)
         message = f"The header is repeated among the data (row {rows}), and was left out there."
@@ -97,14 +137,13 @@ def _repeated_headers(columns: dict[str, Array], notices: list[Notice]) -> Flags
     return repeated
 
 
-def _filler_rows(columns: dict[str, Array], options: ReadOptions, notices: list[Notice]) -> Flags:
+def _filler_rows(blanks: list[Flags], left_out: Flags, options: ReadOptions, notices: list[Notice]) -> Flags:
     """Rows of empty cells are filler, unless every column has gaps anyway, as when a case can lack all its values."""
-    blanks = [_rows_with(column, [""]) for column in columns.values()]
-    empty = np.logical_and.reduce(blanks)
+    empty = np.logical_and.reduce(blanks) & ~left_out
     if options.empty_rows == "keep" or not empty.any():
         return np.zeros(len(empty), bool)
-    trailing = np.logical_and.accumulate(empty[::-1])[::-1]
-    plausible = len(blanks) == 1 or all((each & ~empty).any() for each in blanks)
+    trailing = np.logical_and.accumulate((empty | left_out)[::-1])[::-1]
+    plausible = len(blanks) == 1 or all((each & ~empty & ~left_out).any() for each in blanks)
     kept = empty & ~trailing & (plausible and options.empty_rows is None)
     for rows, fate, other in ((kept, "kept as cases with no values", "drop"), (empty & ~kept, "left out", "keep")):
         if rows.any() and options.empty_rows is None:
@@ -114,16 +153,6 @@ def _filler_rows(columns: dict[str, Array], options: ReadOptions, notices: list[
             )
             notices.append(Notice(code="empty_rows", message=message))
     return empty & ~kept
-
-
-def _check_last_row(column: Array) -> None:
-    """A row of totals would pass for one extraordinary patient."""
-    if len(column) > 10 and not is_number(column):
-        first = Cells.of(column)
-        last = int(first.positions[-1])
-        summaries = arrow.matches(first.texts, _SUMMARY, ignore_case=True)
-        if summaries[last] and first.counts[last] == 1:
-            raise InputError(f"Its last row begins {first.texts[last].as_py()!r}, so it is a summary. Delete that row.")
 
 
 def _error_cell_notices(name: str, column: Array) -> list[Notice]:
