@@ -10,16 +10,25 @@ from tempfile import TemporaryDirectory, gettempdir
 
 from fastapi import UploadFile
 from pydantic import Field
+from starlette.datastructures import UploadFile as BaseUploadFile
 
 from hermes_stats.core import enforce
-from hermes_stats.io.options import ReadOptions
+from hermes_stats.io.options import ReadOptions, ReadSettings
+from hermes_stats.io.sidecar import sidecar_path
 
 _CHUNK_BYTES = 2**20
 _PREFIX = "hermes-upload-"
+_DESCRIBING = ("catalogue", "dictionary")
 
 
-class UploadForm(ReadOptions):
+class UploadForm(ReadSettings):
     file: UploadFile = Field(description="CSV, TSV, Excel, Parquet, SPSS, Stata or SAS.")
+    catalogue: UploadFile | None = Field(None, description="The .sas7bcat file with the value labels of a SAS file.")
+    dictionary: UploadFile | None = Field(None, description="The REDCap data dictionary of an export.")
+
+
+class ImputationForm(UploadForm):
+    plan: UploadFile | None = Field(None, description="The .plan.json that was written beside the file.")
 
 
 @dataclass(frozen=True)
@@ -28,26 +37,32 @@ class Upload:
     name: str
     options: ReadOptions
     sha256: str
-
-    @property
-    def content(self) -> str:
-        """All that the request says, by which a retry is recognised."""
-        return self.sha256 + self.name + self.options.model_dump_json()
+    content: str  # all that the request says, by which a retry is recognised
 
 
 @contextmanager
 def received(form: UploadForm) -> Iterator[Upload]:
-    """The readers need a path. The user's name for the file is never part of it."""
-    enforce("upload_bytes", form.file.size or 0, "The size of the file")
+    """The readers need a path. The user's name for a file is never part of it."""
+    files = {key: each for key, each in form if isinstance(each, BaseUploadFile) and (each.size or key == "file")}
+    enforce("upload_bytes", sum(each.size or 0 for each in files.values()), "The size of the file")
     name = "".join(filter(str.isprintable, PureWindowsPath(form.file.filename or "").name)) or "data.csv"
-    options = ReadOptions.model_validate(form.model_dump(exclude={"file"}, exclude_unset=True))
+    settings = ReadSettings.model_validate(form.model_dump(include=set(ReadSettings.model_fields), exclude_unset=True))
     with TemporaryDirectory(prefix=_PREFIX) as folder:
-        path, checksum = Path(folder) / "upload", sha256()
-        with path.open("wb") as copy:
-            while chunk := form.file.file.read(_CHUNK_BYTES):
-                checksum.update(chunk)
-                copy.write(chunk)
-        yield Upload(path, name, options, checksum.hexdigest())
+        path = Path(folder) / "upload"
+        paths = {"file": path, "plan": sidecar_path(path)} | {key: path.with_name(key) for key in _DESCRIBING}
+        checksum, *others = (_saved(each, paths[key]) for key, each in files.items())
+        options = ReadOptions(**dict(settings), **{key: str(paths[key]) for key in _DESCRIBING if key in files})
+        yield Upload(path, name, options, checksum, "".join([checksum, name, settings.model_dump_json(), *others]))
+
+
+def _saved(upload: BaseUploadFile, path: Path) -> str:
+    """Its checksum."""
+    checksum = sha256()
+    with path.open("wb") as copy:
+        while chunk := upload.file.read(_CHUNK_BYTES):
+            checksum.update(chunk)
+            copy.write(chunk)
+    return checksum.hexdigest()
 
 
 def remove_abandoned_uploads(before: float) -> None:

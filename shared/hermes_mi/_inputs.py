@@ -93,7 +93,8 @@ def listed(given: Any) -> Any:
 def read_options(read: Read) -> ReadOptions:
     if not isinstance(read, Mapping | None):
         raise InputError(f"`read` is a dict such as {{'sheet': 'Visits'}}, not a {type(read).__name__}.")
-    given = {key: value for key, value in (read or {}).items() if value is not None}
+    given = {key: str(each) if isinstance(each, PathLike) else each for key, each in (read or {}).items()}
+    given = {key: listed(each) if key == "fill_down" else each for key, each in given.items() if each is not None}
     if isinstance(given.get("sheet"), Integral):
         given["sheet"] = str(given["sheet"])
     return validated(ReadOptions, given)

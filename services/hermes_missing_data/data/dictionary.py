@@ -43,7 +43,9 @@ def correct_dictionary(call: Call, dataset_id: str, entries: Mapping[str, Entry]
 
 def _dictionary(manifest: Manifest) -> Dictionary:
     entries = {
-        column.name: column.entry.model_copy(update={"type": column.type, "levels": column.levels or None})
-        for column in manifest.columns
+        each.name: each.entry.model_copy(
+            update={"type": each.type, "levels": None if each.type == "id" else each.levels or None}
+        )
+        for each in manifest.columns
     }
     return Dictionary(variables=entries, notices=manifest.notices)

@@ -28,13 +28,14 @@ def open_imputation(
 
 
 def add_imputation(call: Call, imputation: Imputation, upload: Upload) -> ImputationView:
-    """Store imputations that were made elsewhere, with their incomplete data as a new dataset."""
+    """Store imputations from a file, with their incomplete data as a new dataset."""
     database, content = call.server.database, f"imputation {upload.content}"
     with draft_dataset(call) as dataset_id:
         manifest = put_dataset(database, dataset_id, imputation.dataset)
         draft = ImputationRow(
             dataset_id=dataset_id, owner_id=call.caller.id, m=imputation.m, manifest=manifest.model_dump(mode="json")
         )
+        draft.plan = imputation.plan.model_dump(mode="json") if imputation.plan else None
         with database.writing() as session:
             session.add(draft)
         for index, chain in enumerate(imputation.chains, 1):

@@ -12,7 +12,7 @@ from hermes_missing_data.data.cells import read_cells
 from hermes_missing_data.data.imputations import add_imputation, imputation_summary, imputation_view, open_imputation
 from hermes_missing_data.models import ImputationRow
 from hermes_missing_data.routing import RETRYABLE, Paging, UserCall, json_response
-from hermes_missing_data.uploads import UploadForm, received
+from hermes_missing_data.uploads import ImputationForm, received
 from hermes_protocol.resources import Cell, ImputationSummary, ImputationView, Page
 from hermes_stats.workflows.files import read_imputation
 
@@ -40,8 +40,8 @@ def list_imputations(call: UserCall, dataset_id: str, paging: Paging) -> Imputat
 
 
 @router.post("/imputations", status_code=201, dependencies=[RETRYABLE])
-def upload_imputation(call: UserCall, form: Annotated[UploadForm, File()], response: Response) -> ImputationView:
-    """Store imputations that were made elsewhere, in the layout of mice, Stata, SPSS or SAS, with their dataset."""
+def upload_imputation(call: UserCall, form: Annotated[ImputationForm, File()], response: Response) -> ImputationView:
+    """Store a file of imputations in the layout of mice, Stata, SPSS or SAS, with its dataset and any plan."""
     with received(form) as upload:
         view = add_imputation(call, read_imputation(upload.path, upload.options, filename=upload.name), upload)
     response.headers["Location"] = f"/v1/imputations/{view.id}"

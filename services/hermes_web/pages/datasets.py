@@ -7,8 +7,8 @@ from pathlib import Path
 from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
-from hermes_protocol.resources import DatasetSummary, DatasetView, Share
-from hermes_stats.data import Entry
+from hermes_protocol.resources import DatasetSummary, DatasetView, ImputationView, Share
+from hermes_stats.imputing.plan.spec import DESCRIBING
 from hermes_stats.io.options import ReadOptions
 from hermes_web.api import segment
 from hermes_web.pages.administration import trail
@@ -21,12 +21,15 @@ _EXAMPLE_FOLDERS = (_PACKAGE / "example", _PACKAGE.parents[1] / "examples")  # i
 _OPTIONS = {  # each with its label, and its choices if it has only a few
     "sheet": ("Sheet", None),
     "header_row": ("Row of names", None),
+    "footer_rows": ("Rows to leave out at the end", None),
+    "fill_down": ("Columns to fill down", None),
     "separator": ("Separator", None),
     "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
-    "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first"}),
+    "date_order": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "As they are"}),
     "encoding": ("Encoding", None),
     "empty_rows": ("Empty rows", {"keep": "Keep them", "drop": "Drop them"}),
 }
+_BESIDE = {".sas7bcat": "catalogue", ".json": "plan"}
 _HINTS = {name: field.description for name, field in ReadOptions.model_fields.items()}
 
 
@@ -35,9 +38,18 @@ def home(visit: Visit) -> Response:
     form = visit.form
     if isinstance(file := form.values.get("file"), UploadFile) and file.filename:
         with form.checking("file", _OPTIONS):
-            ReadOptions.model_validate(options := form.stated(*_OPTIONS))
+            options = form.stated(*_OPTIONS) | (
+                {"fill_down": form.items("fill_down") or [""]} if form["fill_down"] else {}
+            )
+            ReadOptions.model_validate(options)
             upload = {"file": (file.filename, file.file)}
-            return go(f"/datasets/{visit.api.ask(DatasetView, '/v1/datasets', 'POST', files=upload, data=options).id}")
+            if isinstance(beside := form.values.get("beside"), UploadFile) and beside.filename:
+                upload[_BESIDE.get(Path(beside.filename).suffix.lower(), "dictionary")] = beside.filename, beside.file
+            if "plan" in upload:
+                dataset = visit.api.ask(ImputationView, "/v1/imputations", "POST", files=upload, data=options).dataset
+            else:
+                dataset = visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload, data=options).id
+            return go(f"/datasets/{dataset}")
         if (asked := re.search(r"Set the option (\w+)", form.errors.get("file", ""))) and asked[1] in _OPTIONS:
             form.refuse(asked[1], form.errors.pop("file"))
     elif visit.posted:
@@ -54,8 +66,7 @@ def open_example(visit: Visit) -> Response:
     dataset = visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload)
     spec = tomllib.loads((folder / "cardiology.toml").read_text("utf-8"))
     entries = {
-        name: {key: keys.pop(key) for key in Entry.model_fields if key in keys}
-        for name, keys in spec["variables"].items()
+        name: {key: keys.pop(key) for key in DESCRIBING if key in keys} for name, keys in spec["variables"].items()
     }
     visit.api.send("PATCH", f"/v1/datasets/{dataset.id}/dictionary", json={"variables": entries})
     study = Study(visit, dataset.id)

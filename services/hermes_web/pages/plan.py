@@ -18,6 +18,7 @@ from hermes_web.visit import Pages, Visit
 
 router = Pages(prefix="/datasets/{dataset}/plan")
 _SETTINGS = ("m", "iterations", "seed")
+_ROWS = ("include", "duplicates", "impute_by")
 _ENDS = ("lowest", "highest")
 _KEYS = ("method", "transform", "applies", "derive", "shift")
 _MATRIX_CELLS = 4000  # on one page
@@ -28,10 +29,10 @@ _MATRIX_CELLS = 4000  # on one page
 def overview(visit: Visit, review: Review) -> Response:
     study, form = review.study, visit.form
     if visit.posted:
-        with form.checking("", [*_SETTINGS, "conditions", "impute_by"]):
+        with form.checking("", [*_SETTINGS, "conditions", *_ROWS]):
             keys = {key: value for key, value in stated(study.spec).items() if key not in _SETTINGS}
             keys |= {key: whole_if_so(text) for key, text in form.stated(*_SETTINGS).items()}
-            keys |= {"conditions": form.lines("conditions"), "impute_by": form["impute_by"] or None}
+            keys |= {"conditions": form.lines("conditions"), **{key: form[key] or None for key in _ROWS}}
             study.state(Spec.model_validate(keys))
             return study.start_run() if form["do"] == "run" else study.go("plan", saved=1)
     return review.page(

@@ -1,5 +1,6 @@
 """Steps 1 and 2: the variables' types and codes, and what is missing from them."""
 
+import re
 from typing import Any, get_args
 
 from starlette.responses import Response
@@ -33,13 +34,15 @@ def types(visit: Visit) -> Response:
 def _fields(at: int, entry: Entry) -> dict[str, str | None]:
     # A one-line field drops line breaks, which must not then look like an edit.
     lists = {f"{key}-{at}": " ".join(joined(getattr(entry, key)).splitlines()) for key in _LISTS}
-    return {f"type-{at}": entry.type, **lists}
+    recode = " ".join(joined(f"{cell} = {answer}" for cell, answer in (entry.recode or {}).items()).splitlines())
+    blank = '""' if entry.blank == "" else None if entry.blank is None else str(entry.blank)
+    return {f"type-{at}": entry.type, **lists, f"recode-{at}": recode, f"blank-{at}": blank, f"unit-{at}": entry.unit}
 
 
 def _correct(study: Study, names: dict[int, str], shown: Form) -> None:
     form = study.visit.form
     changes = {at: change for at in names if (change := _change(form, shown, at))}
-    if not changes:
+    if not changes or form.errors:
         return
     try:
         correction = {"variables": {names[at]: change for at, change in changes.items()}}
@@ -53,11 +56,18 @@ def _correct(study: Study, names: dict[int, str], shown: Form) -> None:
 def _change(form: Form, shown: Form, at: int) -> dict[str, Any]:
     def read(key: str) -> Any:
         field = f"{key}-{at}"
-        if key == "type":
-            return form[field]
+        if key in ("type", "unit", "blank"):
+            return form[field].strip('"')
+        if key == "recode":
+            pairs = [re.split(" = " if " = " in each else "=", each, maxsplit=1) for each in form.items(field)]
+            if any(len(pair) < 2 for pair in pairs):
+                form.refuse(
+                    field, "Write each cell, an equals sign and what to read for it, as in M = male, F = female."
+                )
+            return {pair[0].strip(): pair[-1].strip() for pair in pairs}
         return form.items(field) if key == "levels" else [*map(whole_if_so, form.items(field))]
 
-    sent = (key for key in ("type", *_LISTS) if f"{key}-{at}" in form.values)
+    sent = (key for key in ("type", *_LISTS, "recode", "blank", "unit") if f"{key}-{at}" in form.values)
     return {key: read(key) for key in sent if form[f"{key}-{at}"] != shown[f"{key}-{at}"]}
 
 

@@ -3,7 +3,7 @@
 import ssl
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -55,14 +55,15 @@ class Connection:
         with self._reply("GET", path, params=parameters) as reply, target.open("wb") as file:
             file.writelines(reply.iter_bytes())
 
-    def upload(self, path: str, source: Path, name: str, fields: Mapping[str, Any]) -> Any:
+    def upload(self, path: str, sources: Mapping[str, Path], fields: Mapping[str, Any]) -> Any:
         try:
-            with source.open("rb") as file:
+            with ExitStack() as opened:
+                files = {key: opened.enter_context(each.open("rb")) for key, each in sources.items()}
                 # A pipe has no length to announce.
-                content = file if source.is_file() else file.read()
-                return self.request("POST", path, files={"file": (name, content)}, data=fields)
+                sent = {k: (each.name, files[k] if each.is_file() else files[k].read()) for k, each in sources.items()}
+                return self.request("POST", path, files=sent, data=fields)
         except OSError as error:
-            raise InputError(f"The file {source} cannot be read: {error.strerror}. Check its path.") from None
+            raise InputError(f"The file {error.filename} cannot be read: {error.strerror}. Check its path.") from None
 
     def send(self, name: str, body: Mapping[str, Any], progress: Progress = None) -> Any:
         """The reply to a message, or the result of the job that it starts."""

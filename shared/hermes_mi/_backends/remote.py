@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +16,8 @@ from hermes_mi._results.stored import StoredImputation
 from hermes_protocol.messages import Reply
 from hermes_protocol.verb import Verb
 from hermes_stats.core import HermesError
-from hermes_stats.data import Chain, Entry, ImputedData
+from hermes_stats.io.options import with_catalogue
 from hermes_stats.io.sidecar import sidecar_path
-from hermes_stats.io.writers.exporting import stream_imputation
-from hermes_stats.workflows.files import read_imputation
 
 _ID = re.compile(r"[0-9a-f]{32}")
 
@@ -55,15 +52,9 @@ class Remote(Connection):
         return verb.reply.model_validate(self.send(verb.name, body, options.get("progress")), extra="ignore")
 
     def read_imputation(self, path: FilePath, read: Read) -> StoredImputation:
-        """The server gets one file, so what FILE.plan.json says of levels and idle codes must go inside it."""
         path = Path(path)
-        if not (path.is_file() and sidecar_path(path).is_file()):
-            return StoredImputation(self, self._upload_file("/v1/imputations", path, read))
-        imputation = read_imputation(path, read_options(read))
-        blanked = (replace(each, source=None, entry=Entry()) for each in imputation.dataset if each.entry.idle)
-        imputation = replace(imputation, dataset=imputation.dataset.with_columns(blanked))
-        view = self._upload_parquet("/v1/imputations", imputation, path.name, index=None)
-        return StoredImputation(self, view, plan=imputation.plan)
+        beside = {"plan": sidecar_path(path)} if path.is_file() and sidecar_path(path).is_file() else {}
+        return StoredImputation(self, self._upload_file("/v1/imputations", path, read, beside))
 
     def is_id(self, data: object) -> bool:
         return isinstance(data, str) and bool(_ID.fullmatch(data)) and not Path(data).exists()
@@ -78,8 +69,14 @@ class Remote(Connection):
 
     def upload_dataset(self, source: Source) -> str:
         if isinstance(source.data, str | PathLike):
-            return self._upload_file("/v1/datasets", Path(source.data), source.read)["id"]
-        return self._upload_parquet("/v1/datasets", ImputedData(source.dataset, [Chain({})]), "DataFrame", 1)["id"]
+            return self._upload_file("/v1/datasets", Path(source.data), source.read, {})["id"]
+        from hermes_stats.io.readers.frames import frame_columns
+        from hermes_stats.io.readers.parquet import save_untyped
+
+        assert source.frame is not None
+        with TemporaryDirectory(prefix="hermes-") as folder:
+            save_untyped(frame_columns(source.frame), path := Path(folder) / "DataFrame")
+            return self.upload("/v1/datasets", {"file": path}, {})["id"]
 
     def imputation(self, id: str, like: Any = None) -> StoredImputation:
         return StoredImputation(self, self.request("GET", route("imputations", id)), like)
@@ -91,12 +88,9 @@ class Remote(Connection):
         with suppress(HermesError):  # the answer, or the first error, matters more
             self.delete(dataset)
 
-    def _upload_file(self, to: str, path: Path, read: Read) -> Any:
-        return self.upload(to, path, path.name, read_options(read).model_dump(exclude_none=True))
-
-    def _upload_parquet(self, to: str, imputed: ImputedData, name: str, index: int | None) -> Any:
-        with TemporaryDirectory(prefix="hermes-") as folder:
-            path = Path(folder) / "upload.parquet"
-            with path.open("wb") as file:
-                file.writelines(stream_imputation(imputed, "mice", "parquet", index))
-            return self.upload(to, path, name, {})
+    def _upload_file(self, to: str, path: Path, read: Read, beside: dict[str, Path]) -> Any:
+        fields = with_catalogue(path, read_options(read)).model_dump(exclude_none=True)
+        beside = beside | {key: Path(named) for key in ("catalogue", "dictionary") if (named := fields.pop(key, None))}
+        if fields.get("fill_down") == []:
+            fields["fill_down"] = [""]  # a form cannot send an empty list
+        return self.upload(to, {"file": path, **beside}, fields)

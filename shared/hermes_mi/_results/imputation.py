@@ -1,6 +1,7 @@
 """An imputation, as users see it."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -80,7 +81,7 @@ class Imputation(Shown):
 
         if not isinstance(index, Integral):
             raise InputError(f"There is no imputation {index!r}: they are numbered from 1 to {self.m}.")
-        return to_frame(self._imputation.completed(int(index)), self._like)
+        return to_frame(self._imputation.completed(int(index)), self._included)
 
     @documented(returns="`.imp` is 0 for the incomplete data and then 1..m, and `.id` is the row, from 1.")
     def long(self) -> "pd.DataFrame":
@@ -91,7 +92,7 @@ class Imputation(Shown):
         """
         from hermes_stats.io.readers.frames import long_frame
 
-        return long_frame(self._imputation, self._like)
+        return long_frame(self._imputation, self._included)
 
     @documented(AnalysisRequest, "workers", "report", "sensitivity", returns="The pooled answer.")
     def analyse(self, model: str | None = None, **options: Any) -> Result:
@@ -170,6 +171,16 @@ class Imputation(Shown):
 
         check_output(path, layout, format)
         return write_imputation(self._imputation, path, layout, format)
+
+    @cached_property
+    def _included(self) -> "pd.DataFrame | None":
+        """The rows of the caller's frame that were imputed."""
+        if self._like is None or not self._plan or len(self._like) == self._imputation.dataset.rows:
+            return self._like
+        from hermes_stats.io.readers.frames import from_frame
+        from hermes_stats.planning.prepare import included_rows
+
+        return self._like[included_rows(from_frame(self._like), self._plan.spec)]
 
     def _ask(self, verb: Verb[Any, Reply], options: Options) -> Reply:
         return self._backend.ask(verb, options, imputation=self._reference)

@@ -8,17 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hermes_mi._inputs import Options, record_of
 from hermes_mi._results.imputation import Imputation
-from hermes_protocol.messages import Reply
 from hermes_protocol.resources import ImputationView, VariableView
-from hermes_protocol.verb import Verb
-from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import Notice
 from hermes_stats.data import Chain, Dataset, Entry
 from hermes_stats.data.subsets import limits_at
 from hermes_stats.imputing import imputation as imputing
-from hermes_stats.imputing.plan import Plan, Spec, VariableSpec
+from hermes_stats.imputing.plan import Plan, VariableSpec
 from hermes_stats.reporting.imputation import Summary, summary_of
 from hermes_stats.reporting.layout.blocks import Block, Paragraph
 
@@ -36,12 +32,9 @@ class StoredImputation(Imputation):
 
     _backend: "Remote"
 
-    def __init__(
-        self, remote: "Remote", view: Any, like: "pd.DataFrame | None" = None, plan: Plan | None = None
-    ) -> None:
-        """`plan` is that of an uploaded file, which is known here but not to the server."""
+    def __init__(self, remote: "Remote", view: Any, like: "pd.DataFrame | None" = None) -> None:
         self._backend, self._view, self._like = remote, ImputationView.model_validate(view, extra="ignore"), like
-        self._reference, self._m, self._plan = self._view.id, self._view.m, self._view.plan or plan
+        self._reference, self._m, self._plan = self._view.id, self._view.m, self._view.plan
 
     @property
     def id(self) -> str:
@@ -68,25 +61,6 @@ class StoredImputation(Imputation):
             self._backend.download(f"/v1/imputations/{self.id}/data", path, layout="mice", format="parquet")
             return _unstacked(read_dataset(path), self._view, self._plan)
 
-    def _ask(self, verb: Verb[Any, Reply], options: Options) -> Reply:
-        """Adds to a pooled result what the server could not know without the plan."""
-        reply: Any = super()._ask(verb, options)
-        if self._view.plan or not (plan := self._plan):
-            return reply
-        from hermes_stats.workflows.cycle.planned import left_out
-
-        pooled, unused = getattr(reply, "result", reply), left_out(record_of(AnalysisRequest, options), plan.spec)
-        known = {"seed": plan.seed, "iterations": plan.iterations, "notices": [*pooled.notices, *unused]}
-        pooled = pooled.model_copy(update=known)
-        return reply.model_copy(update={"result": pooled}) if hasattr(reply, "result") else pooled
-
-    def _training_spec(self, spec: Spec | None) -> Spec | None:
-        from hermes_stats.workflows.applying.training import refuse_spec_beside
-
-        if spec is not None:
-            refuse_spec_beside(self._plan)
-        return self._plan.spec if self._plan and not self._view.plan else spec
-
     def _summary(self) -> Summary:
         view = self._view
         missing = ((each.name, each.missing) for each in view.variables)
@@ -111,7 +85,8 @@ def _unstacked(stacked: Dataset, view: ImputationView, plan: Plan | None) -> imp
             idle = np.flatnonzero(np.isnan(blocks).all(axis=0))
         source = column.source.slice(0, view.rows)
         first = replace(column, values=blocks[0].copy(), source=source, limits=limits_at(column, slice(view.rows)))
-        columns.append(replace(first, type=variable.type, idle=idle))
+        done = first.entry.model_copy(update=specs[column.name].model_dump(include={"recode", "blank"}))
+        columns.append(replace(first, type=variable.type, idle=idle, entry=done))
         if not np.isnan(values := blocks[1:, columns[-1].missing]).all():
             imputed[column.name] = values
     chains = [Chain({name: values[index] for name, values in imputed.items()}) for index in range(view.m)]
@@ -121,4 +96,5 @@ def _unstacked(stacked: Dataset, view: ImputationView, plan: Plan | None) -> imp
 def _entry(variable: VariableView, spec: VariableSpec) -> Entry:
     # A column of two numbers may have been imputed with others.
     kind = "numeric" if variable.type == "binary" and not variable.levels else variable.type
-    return Entry(type=kind, levels=[*variable.levels] or None, idle=spec.idle, label=variable.label)
+    levels = None if kind == "id" else [*variable.levels] or None
+    return Entry(type=kind, levels=levels, idle=spec.idle, label=variable.label, unit=spec.unit)

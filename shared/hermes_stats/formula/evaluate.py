@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,14 @@ from hermes_stats.formula.operands import (
     comparable,
     constant,
     days_since_1970,
+    number_label,
     variable,
 )
 from hermes_stats.formula.syntax import Binary, Call, Expression, Member, Name, Number, Text, Unary
 from hermes_stats.formula.transforms import TRANSFORMS
 
 _ARGUMENTS = {"I": (1, 1), "ifelse": (3, 3), "year": (1, 1)} | {name: each[1:] for name, each in NUMERIC.items()}
-_ARGUMENTS |= dict.fromkeys(TRANSFORMS, (1, 1))
+_ARGUMENTS |= dict.fromkeys(TRANSFORMS, (1, 1)) | {"cut": (2, 2)}
 _FORMULA_ONLY = {
     "factor": "factor() is a term of a formula, and cannot be part of an expression.",
     "offset": "offset() is a term of its own, as in y ~ x + offset(log(t)).",
@@ -76,6 +78,8 @@ def _bind(expression: Expression, dataset: Dataset) -> Operand:
             return _member(expression, _bind(operand, dataset), [_bind(each, dataset) for each in options])
         case Call(_, arguments):
             _check_call(expression)
+            if expression.function == "cut":
+                return _cut(expression, _bind(arguments[0], dataset))
             if expression.function in TRANSFORMS:
                 return _learnt(expression, _bind(arguments[0], dataset), dataset)
             return _call(expression, [_bind(each, dataset) for each in arguments])
@@ -132,6 +136,23 @@ def _learnt(call: Call, operand: Operand, dataset: Dataset) -> Operand:
     if not len(held := held[~np.isnan(held)]) or not np.ptp(held):
         raise call.error(f"{call.function}() needs two different observed values of {operand.expression.label!r}.")
     return _applied(call, "number", TRANSFORMS[call.function](held), number)
+
+
+def _cut(call: Call, operand: Operand) -> Operand:
+    """Classes that include their lower limit, open at both ends."""
+    listed = call.arguments[1]
+    given = listed.arguments if isinstance(listed, Call) and listed.function == "c" else ()
+    limits = [each.value for each in given if isinstance(each, Number)]
+    if not limits or len(limits) < len(given) or limits != sorted(set(limits)):
+        raise listed.error("cut() takes its limits as rising numbers, as in cut(bmi, c(18.5, 25, 30)).")
+    ends = [number_label(each) for each in limits]
+    levels = (f"<{ends[0]}", *(f"{low} to <{high}" for low, high in pairwise(ends)), f">={ends[-1]}")
+    # A value that is computed, such as 81 / 1.8^2, may fall short of its limit by rounding alone.
+    lowered = np.array(limits) - 1e-12 * np.abs(limits)
+    classes = _applied(
+        call, "category", lambda held: np.searchsorted(lowered, held, "right") + 0.0 * held, as_number(operand)
+    )
+    return replace(classes, levels=levels, ordered=True)
 
 
 def _call(call: Call, arguments: Sequence[Operand]) -> Operand:

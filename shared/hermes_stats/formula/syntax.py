@@ -1,6 +1,7 @@
 """The tree that formulas, conditions and derivations are parsed into."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -129,6 +130,13 @@ def children(expression: Expression) -> tuple[Expression, ...]:
         case Call(_, arguments):
             return arguments
     return ()
+
+
+def parts_of(expression: Expression) -> Iterator[Expression]:
+    """Itself, and all within it."""
+    yield expression
+    for child in children(expression):
+        yield from parts_of(child)
 
 
 def names(*expressions: Expression) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Read options: what settles a file that could be read in more than one way."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -43,3 +44,11 @@ class ReadOptions(ReadSettings):
 
     catalogue: str | None = optional("A .sas7bcat file of value labels. By default the one beside a SAS file.")
     dictionary: str | None = optional("A REDCap data dictionary, for labels, choices and branching logic.")
+
+
+def with_catalogue(path: Path, options: ReadOptions) -> ReadOptions:
+    """SAS keeps value labels beside the data: under the same name, or as formats.sas7bcat."""
+    if options.catalogue is not None or path.suffix.lower() not in (".sas7bdat", ".xpt"):
+        return options
+    beside = (each for each in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")) if each.is_file())
+    return options.model_copy(update={"catalogue": next(map(str, beside), None)})

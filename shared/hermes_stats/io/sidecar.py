@@ -48,8 +48,11 @@ def sidecar_path(path: Path) -> Path:
     return path.with_name(path.name + ".plan.json")
 
 
-def find_sidecar(path: Path, plan_type: type[PlanRecord]) -> tuple[Sidecar[PlanRecord] | None, list[Notice]]:
-    """The sidecar of a data file if it has one that belongs to it, and a notice if it has one that does not."""
+def find_sidecar(path: Path, plan_type: type[PlanRecord], name: str) -> tuple[Sidecar[PlanRecord] | None, list[Notice]]:
+    """The sidecar of a data file if it has one that belongs to it, and a notice if it has one that does not.
+
+    `name` is what the user calls the file.
+    """
     beside = sidecar_path(path) if path.is_file() else None
     if beside is None or not beside.is_file():
         return None, []
@@ -58,11 +61,11 @@ def find_sidecar(path: Path, plan_type: type[PlanRecord]) -> tuple[Sidecar[PlanR
         with path.open("rb") as file:
             if hashlib.file_digest(file, "sha256").hexdigest() == sidecar.sha256:
                 return sidecar, []
-        cause = f"{path.name} has changed since the two were written"
+        cause = f"{name} has changed since the two were written"
     except (OSError, ValidationError):
         cause = "it is damaged, or from a later version of Hermes MI"
     message = (
-        f"{beside.name} was not used, because {cause}. The plan is unknown, and types, the order of levels and idle "
+        f"{name}.plan.json was not used, because {cause}. The plan is unknown, and types, the order of levels and idle "
         "codes are only what the data file shows. Impute again to restore them."
     )
     return None, [Notice(code="stale_plan", message=message)]

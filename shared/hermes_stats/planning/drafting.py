@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hermes_stats.core import Notice, SpecError
-from hermes_stats.data import Column, Dataset, Entry, observed_values, varies
+from hermes_stats.data import Column, Dataset, observed_values, varies
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
-from hermes_stats.imputing.plan.rules import grouping
+from hermes_stats.imputing.plan.rules import grouping, with_dictionary
 from hermes_stats.planning import roles, thresholds
 from hermes_stats.planning.checking import term_problems
 from hermes_stats.planning.choices import Choices, Chooser, choose_without_model, equations, suits_logarithm
@@ -28,7 +28,7 @@ _PASSED_THROUGH = {"id": "an identifier", "text": "text", "date": "a date"}
 class Draft:
     def __init__(self, dataset: Dataset, spec: Spec, rules: Rules, *, for_new_rows: bool = False) -> None:
         """`for_new_rows`: any variable may yet have gaps, so each gets a model."""
-        self.rules, self.reasons = rules, dict[str, str]()
+        self.rules, self.reasons, spec = rules, dict[str, str](), with_dictionary(spec, dataset)
         self._scheme, self._for_new_rows = spec.scheme, for_new_rows
         self.notices: list[Notice] = list(observed_conflicts(rules))
         self._choices = {name: Choices(spec.variables.get(name, VariableSpec())) for name in rules.dataset.names}
@@ -64,7 +64,7 @@ class Draft:
         """Imputed freely, a total and its parts would hold each other at their random starts."""
         columns, stated = self.rules.dataset, self.variables
         pool = [name for name in self._varying if not columns[name].levels and name not in self.rules.derived]
-        free = {name for name in pool if _only_describes(stated[name]) and not len(columns[name].idle)}
+        free = {name for name in pool if stated[name].only_describes and not len(columns[name].idle)}
         derived = False
         for relation in exact_relations(columns, pool, free):
             name, members = relation.target, [relation.target, *relation.inputs]
@@ -293,13 +293,8 @@ class Draft:
         values = "text" if column.levels else "numbers"
         reason = f"It holds two values, as {values}." if column.type == "binary" else "Read from the data."
         choices.make("type", column.type, reason)
-        if column.levels:
+        if column.levels and column.type != "id":
             choices.make("levels", list(column.levels), "The first is the reference.")
-        for key in ("missing", "idle"):
-            if codes := getattr(column.entry, key):
-                choices.make(key, codes, "From the data dictionary.")
-
-
-def _only_describes(variable: VariableSpec) -> bool:
-    """It says what the column is, and nothing of how to impute it."""
-    return variable.model_dump(exclude_defaults=True).keys() <= {*Entry.model_fields, "bounds"}
+        for key in ("missing", "idle", "unit", "recode", "blank"):
+            if (said := getattr(column.entry, key)) not in (None, [], {}):
+                choices.make(key, said, "From the data dictionary.")

@@ -7,11 +7,16 @@ import numpy as np
 
 from hermes_stats.core import Flags, Floats, InputError, SpecError
 from hermes_stats.data import Column, Dataset, Entry, VariableType, missing_flags, without_cells
-from hermes_stats.formula import Operand, names, parse_expression
+from hermes_stats.formula import Call, Operand, names, parse_expression
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, bound
+from hermes_stats.imputing.plan.rules import with_dictionary
+from hermes_stats.imputing.plan.spec import DESCRIBING
 from hermes_stats.io.cells.dictionary import with_entries
+from hermes_stats.io.cells.distinct import code_text
+from hermes_stats.planning.intake.inclusion import chosen_rows, deciders, only_chosen
+from hermes_stats.planning.intake.uses import as_used
 
-_TYPE_OF_KIND: dict[str, VariableType] = {"number": "numeric", "truth": "binary", "date": "date"}
+_TYPE_OF_KIND: dict[str, VariableType] = {"number": "numeric", "truth": "binary", "date": "date", "category": "ordered"}
 
 
 def prepare(dataset: Dataset, spec: Spec) -> Dataset:
@@ -24,13 +29,40 @@ def prepare(dataset: Dataset, spec: Spec) -> Dataset:
 
 def prepare_what_can_be(dataset: Dataset, spec: Spec, problems: list[str]) -> Dataset:
     """Goes on past each fault, which it adds to `problems`."""
+    spec = with_dictionary(spec, dataset)
+    if spec.include or spec.duplicates == "drop":
+        try:
+            dataset = only_chosen(_with_deciders(dataset, spec), spec)
+        except SpecError:
+            pass  # a fault in a decider, which is found again below
+        except InputError as error:
+            problems.append(f"include: {error}")
+    return _prepared(dataset, spec, spec, problems)
+
+
+def included_rows(dataset: Dataset, spec: Spec) -> Flags:
+    """Those that `prepare` keeps."""
+    return chosen_rows(_with_deciders(dataset, spec), spec)[0]
+
+
+def _with_deciders(dataset: Dataset, spec: Spec) -> Dataset:
+    variables, problems = {name: spec.variables[name] for name in deciders(spec) if name in spec.variables}, list[str]()
+    prepared = _prepared(dataset, spec.model_copy(update={"variables": variables}), spec, problems)
+    if problems:
+        raise SpecError(problems)
+    return prepared
+
+
+def _prepared(dataset: Dataset, spec: Spec, whole: Spec, problems: list[str]) -> Dataset:
+    """`spec` has those variables of the `whole` that are to be prepared."""
     for name, variable in spec.variables.items():
         if not (variable.derive and (name not in dataset or _is_empty(dataset[name]))):
             try:
-                entry = Entry.model_construct(**{key: getattr(variable, key) for key in Entry.model_fields})
+                entry = Entry.model_construct(**{key: getattr(variable, key) for key in DESCRIBING})
                 dataset = with_entries(dataset, {name: entry})
             except SpecError as error:
                 problems += [f"variables.{name}: {each}" for each in error.problems]
+    dataset = as_used(dataset, whole)
     for name in _in_order_of_need(spec, problems):
         variable = spec.variables[name]
         for key, apply in (("derive", _with_derived), ("applies", _with_idle_rows)):
@@ -67,17 +99,24 @@ def _in_order_of_need(spec: Spec, problems: list[str]) -> list[str]:
 
 def _with_derived(dataset: Dataset, name: str, variable: VariableSpec) -> Dataset:
     formula = bound(variable.derive or "", dataset)
-    if formula.kind not in _TYPE_OF_KIND or not names(formula.expression):
-        raise formula.expression.error("Derive a number, a date, or a yes or no, from at least one variable.")
+    if not names(formula.expression) or (formula.kind == "category" and not isinstance(formula.expression, Call)):
+        raise formula.expression.error("Derive a number, a date, a yes or no, or cut(), from at least one variable.")
+    levels = tuple(map(code_text, variable.levels or formula.levels)) if formula.levels else ()
+    if len(set(levels)) != len(formula.levels):
+        raise InputError(f"It has {len(formula.levels)} classes. List as many different `levels`, from the lowest.")
     computed = formula.evaluate(dataset.values)
     if name not in dataset or _is_empty(dataset[name]):
         if variable.applies:
             computed = np.where(bound(variable.applies, dataset).evaluate(dataset.values) == 1, computed, np.nan)
-        column = Column(name, _TYPE_OF_KIND[formula.kind], computed.copy(), entry=Entry(label=variable.label))
+        kind = variable.type if levels and variable.type in ("categorical", "binary") else _TYPE_OF_KIND[formula.kind]
+        column = Column(name, kind, computed.copy(), levels, entry=Entry(label=variable.label, unit=variable.unit))
         dataset = replace(dataset, notices=tuple(each for each in dataset.notices if each.variable != name))
     else:
         column = dataset[name]
-        if column.type in ("id", "text") or (column.levels and (len(column.levels), formula.kind) != (2, "truth")):
+        if levels and column.levels != levels:
+            raise InputError(f"The data have {name!r} already. List its `levels`, one for each class, from the lowest.")
+        is_other = column.levels and not levels and (len(column.levels), formula.kind) != (2, "truth")
+        if column.type in ("id", "text") or is_other:
             raise InputError(
                 f"{name!r} is {column.type}, which {formula.expression.label!r} cannot give. State its type."
             )

@@ -49,6 +49,8 @@ def _key(name: str) -> str:
 
 def _value(value: Any) -> str:
     """JSON's numbers, strings and arrays are TOML's too, once every control character is escaped."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_value(key)} = {_value(each)}' for key, each in value.items())} }}"
     if isinstance(value, list) and (inf in value or -inf in value):
         return str(value)
     return _UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

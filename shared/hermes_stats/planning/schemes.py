@@ -7,13 +7,13 @@ import numpy as np
 
 from hermes_stats.core import SpecError
 from hermes_stats.core.wording import rows_in_words
-from hermes_stats.data import Entry
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec
+from hermes_stats.imputing.plan.spec import DESCRIBING
 from hermes_stats.planning.choices import Choices
 from hermes_stats.planning.predictors import visit_order
 
 _CHAINED = "take `scheme` out, to use chained equations."
-_JOINT_KEYS = {*Entry.model_fields, "method", "predictors", "transform", "bounds"}
+_JOINT_KEYS = {*DESCRIBING, "method", "predictors", "transform", "bounds"}
 
 
 def settle_monotone(spec: Spec, imputed: Sequence[str], choices: Mapping[str, Choices], rules: Rules) -> list[str]:

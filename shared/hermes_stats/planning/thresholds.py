@@ -39,6 +39,13 @@ WRONG_SIGN = 0.005  # a larger share of draws past zero would have to be cut off
 BOX_COX_ROWS = 50  # on fewer, the power is too uncertain to undo
 LOG_ROWS, LOG_SKEW, LOG_POWER = 30, 0.08, 0.4  # rows; mean less median, in deviations; a best power below the root's
 
+# Slips
+FAR_ROWS = 20  # among so many, a gap as wide as the usual values is hardly chance
+FAR_PILE = 0.2  # a larger share of the rows at one far value, such as a dose of 0, is meant
+UNIT_FACTORS = (10, 100, 1000, 0.1, 0.01, 0.001)  # a lost decimal mark, or metres for centimetres
+RARE_SPELLING = 0.25  # of the commoner level's rows. Two levels that are both common are meant, however alike
+DUPLICATE_CHANCE = 1e-3  # that such a pair arises, were the columns independent. They are not, so it is strict
+
 # Donors
 EDGE_DONORS = 10  # the default pool, which is all that a recipient beyond the last donor can get
 THIN_DONORS = 0.03  # the mean shortfall of such recipients, in deviations, from which matching is biased

@@ -19,6 +19,7 @@ def description_blocks(description: Description) -> list[Block]:
         field("share", variables, lambda each: percent(each.missing / rows, 1) if each.missing else ""),
         field("censored", variables, lambda each: f"{each.censored:,}" if each.censored else ""),
         field("idle", variables, lambda each: f"{each.idle:,}" if each.idle else ""),
+        Field("unit", [each.unit or "" for each in variables], words=True),
         Field("levels", [_levels(each) for each in variables], words=True),
         Field("label", [each.label or "" for each in variables], words=True),
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hermes_stats.core import Flags, Floats, Integers
 from hermes_stats.formula import Expression, Operand, Values, names
-from hermes_stats.imputing.plan.rules import Rules
+from hermes_stats.imputing.plan.rules import Rules, indicator
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,17 @@ def constraints_of(rules: Rules) -> list[Constraint]:
         for name, test in rules.derived.items()
         if test.kind == "truth"
     ]
-    return conditions + flags + _skip_constraints(rules)
+    # So does an observed class, for each of its levels.
+    classes = [
+        Constraint(_is_level(test, code), rules.inputs([name]), indicator(name, code, rules.dataset.values))
+        for name, test in rules.derived.items()
+        for code in range(len(test.levels))
+    ]
+    return conditions + flags + classes + _skip_constraints(rules)
+
+
+def _is_level(classes: Operand, code: int) -> Operand:
+    return Operand(classes.expression, "truth", lambda values: indicator("", code, {"": classes.evaluate(values)}))
 
 
 def _skip_constraints(rules: Rules) -> list[Constraint]:

@@ -1,6 +1,7 @@
 """What the analyst knows, bound to a dataset: the model, derivations, skip questions and conditions."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
@@ -8,7 +9,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from hermes_stats.analysing.rows import as_category, condition_of, variable_of
-from hermes_stats.core import Flags, Floats
+from hermes_stats.core import Flags, Floats, InputError
 from hermes_stats.data import Dataset, observed_levels
 from hermes_stats.formula import Binary, Expression, Name, Operand, Values, bind_expression, names, parse_expression
 from hermes_stats.formula.columns import Predictor
@@ -34,7 +35,7 @@ class Rules:
     @classmethod
     def bind(cls, dataset: Dataset, spec: Spec) -> "Rules":
         """The spec must have been checked, and the dataset prepared for it."""
-        variables = spec.variables.items()
+        variables = with_dictionary(spec, dataset).variables.items()
         clauses = [clause for text in spec.conditions for clause in _clauses(parse_expression(text))]
         clauses += [clause for name, each in variables for clause in within(name, each.bounds or [None, None])]
         return cls(
@@ -139,6 +140,18 @@ class Rules:
         factors = (factor for column in self.model.columns for factor in column.factors)
         is_status = bool(self.other_causes) and name in names(self.model.outcome[1])
         return is_status or any(each.expression == Name(name) and each.level is not None for each in factors)
+
+
+def with_dictionary(spec: Spec, dataset: Dataset) -> Spec:
+    """With each `applies` that the data's own dictionary gives, unless the spec has one or its deciders are absent."""
+    variables = dict(spec.variables)
+    for column in (each for each in dataset if each.entry.applies):
+        variable, used = variables.get(column.name, VariableSpec()), tuple[str, ...]()
+        with suppress(InputError):  # it is reported when it is applied
+            used = names(parse_expression(column.entry.applies or ""))
+        if variable.applies is None and all(name in dataset or name in variables for name in used):
+            variables[column.name] = variable.model_copy(update={"applies": column.entry.applies})
+    return spec if variables == spec.variables else spec.model_copy(update={"variables": variables})
 
 
 def indicator(name: str, level: float, values: Values) -> Floats:

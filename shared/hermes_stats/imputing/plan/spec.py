@@ -14,6 +14,7 @@ from hermes_stats.core.records import optional
 from hermes_stats.data import Entry
 from hermes_stats.imputing.keywords import SpecKeywords
 
+DESCRIBING = tuple(key for key in Entry.model_fields if key != "applies")  # the keys by which a column is typed
 Transform = Literal["none", "log", "sqrt", "boxcox"]
 
 
@@ -52,7 +53,6 @@ class VariableSpec(Entry):
     stepwise: bool | None = None
     terms: str | None = None
     degree: Literal[1, 2] | None = None
-    applies: str | None = None
     derive: str | None = None
     bounds: Bounds | None = optional("The lowest and the highest value that may be imputed. Null is an open end.")
     compatible: bool | None = None
@@ -72,6 +72,11 @@ class VariableSpec(Entry):
     reference: str | None = None
 
     @property
+    def only_describes(self) -> bool:
+        """It says what the column is, and nothing of when or how to impute it."""
+        return self.model_dump(exclude_defaults=True).keys() <= {*DESCRIBING, "bounds"}
+
+    @property
     def knowledge(self) -> "VariableSpec":
         """What it says of the data, without any choice of how to impute."""
         return VariableSpec(**self.model_dump(include={*Entry.model_fields, "derive", "bounds"}))
@@ -80,6 +85,7 @@ class VariableSpec(Entry):
 class Spec(SpecKeywords):
     scheme: Literal["chained", "monotone", "joint"] | None = None
     single_chain: bool | None = None
+    duplicates: Literal["drop", "keep"] | None = optional("What to do with a row that repeats another in every cell.")
     conditions: list[str] = Field(default_factory=list)
     order: list[str] | None = None
     variables: dict[str, VariableSpec] = Field(default_factory=dict)
@@ -88,7 +94,13 @@ class Spec(SpecKeywords):
     def knowledge(self) -> "Spec":
         """What it says of the data and the analysis, without any choice of how to impute."""
         variables = {name: each.knowledge for name, each in self.variables.items()}
-        return Spec(**self.stated, conditions=self.conditions, variables=variables)
+        rows = {"include": self.include, "duplicates": self.duplicates}
+        return Spec.model_validate({**self.stated, **rows, "conditions": self.conditions, "variables": variables})
+
+    @property
+    def for_all_rows(self) -> "Spec":
+        """For rows that have been chosen already."""
+        return self.model_copy(update={"include": None, "duplicates": None})
 
 
 SpecSource = Spec | Mapping[str, Any] | str | PathLike[str] | None

@@ -87,7 +87,7 @@ class Schedule:
         predictors, compatible = tuple(step.spec.predictors or ()), bool(step.spec.compatible)
         groups, targeted = [], bool(step.spec.targeted)
         for derived in self.rules.derived_from(step.name):
-            if self.rules.derived[derived].kind == "truth":
+            if self.rules.derived[derived].kind in ("truth", "category"):
                 continue
             known = missing_flags(self.rules.dataset[step.name]) & ~np.isnan(self.rules.dataset[derived].values)
             after = self.order[self.order.index(step.name) + 1 :]

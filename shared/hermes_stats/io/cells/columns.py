@@ -129,7 +129,8 @@ def _from_other_spellings(column: Column, cells: Cells, observed: Flags) -> Type
         return _as(kind, said, column, cells, observed) if quantity and kind == "text" else None
     if unknown.any():
         message = (
-            f"In {name!r}, {cells.counts[unknown].sum():,} cells that say {_quoted(cells, unknown)} were read as missing. "
+            f"In {name!r}, {cells.counts[unknown].sum():,} cells that say {_quoted(cells, unknown)} were read as "
+            "missing. "
             'If they mean "does not apply", list them under `idle` in the spec.'
         )
         notices.append(Notice(code="missing_words", variable=name, message=message))
@@ -142,7 +143,10 @@ def _quoted(cells: Cells, chosen: Flags) -> str:
 
 
 def _unit_notice(name: str, unit: str, fate: str, other: VariableType) -> Notice:
-    message = f'The cells of {name!r} are quantities in {unit}, and {fate}. If that is wrong, write type = "{other}" for it in the spec.'
+    message = (
+        f'The cells of {name!r} are quantities in {unit}, and {fate}. If that is wrong, write type = "{other}" for it '
+        "in the spec."
+    )
     return Notice(code="unit_in_cells", variable=name, message=message)
 
 

@@ -1,6 +1,6 @@
 """The data dictionary: what is said of each variable, and the dataset typed accordingly."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from hermes_stats.core import InputError, Notice, SpecError
 from hermes_stats.data import Column, Dataset, Entry
 from hermes_stats.io.cells.columns import TYPING_NOTICES, Typed, absent_rows, type_column
 from hermes_stats.io.cells.distinct import code_text, is_number
+from hermes_stats.io.cells.recoding import is_recoded, recoded_levels
 from hermes_stats.io.cells.rendering import rendered
 
 
@@ -41,6 +42,14 @@ def with_entries(dataset: Dataset, entries: Mapping[str, Entry]) -> Dataset:
     return replace(dataset.with_columns(columns), notices=tuple(notices))
 
 
+def typed_afresh(dataset: Dataset, names: Collection[str]) -> Dataset:
+    """Under their own entries, as after some rows have gone."""
+    typed = [_retyped(dataset[name], dataset[name].entry) for name in names]
+    kept = [each for each in dataset.notices if each.variable not in names or each.code not in TYPING_NOTICES]
+    notices = (*kept, *(each for _, said in typed for each in said))
+    return replace(dataset.with_columns(column for column, _ in typed), notices=notices)
+
+
 def _without_settled(notices: list[Notice], name: str, entry: Entry) -> list[Notice]:
     """Levels that the analyst lists are meant, in that order."""
     settled = ("suspicious_code", "ordered_levels") if entry.levels else ()
@@ -51,6 +60,8 @@ def _merged(column: Column, entry: Entry) -> Entry:
     stated = {key: value for key in Entry.model_fields if (value := getattr(entry, key)) is not None}
     if entry.type in ("numeric", "date", "id", "text"):
         stated["levels"] = entry.levels or None
+    if column.entry.levels and "levels" not in stated and is_recoded(entry) and not is_recoded(column.entry):
+        stated["levels"] = recoded_levels(column.entry.levels, column, column.entry.model_copy(update=stated))
     # The answer that was guessed for a blank gives way to a type or levels that have no place for it.
     has_no_place = entry.type in ("numeric", "date", "id", "text") and column.levels
     if entry.blank is None and (has_no_place or (entry.levels and column.entry.blank not in entry.levels)):

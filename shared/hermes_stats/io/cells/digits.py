@@ -28,9 +28,9 @@ def meaning(name: str, observed: Floats, rows: int, low: float, high: float) -> 
             return "serial_dates" if is_sure and (middle > _ONLY_EXCEL or low > SERIALS[0]) else "day_numbers"
     if len(observed) < 3 or not ((observed > low) & (observed < high)).any():
         return None
-    if names.named_like_identifier(name) and _are_whole(observed):
-        if names.named_like_person(name) or len(np.unique(observed)) > len(observed) / 2:
-            return "identifier"
+    is_key = names.named_like_identifier(name) and _are_whole(observed)
+    if is_key and (names.named_like_person(name) or len(np.unique(observed)) > len(observed) / 2):
+        return "identifier"
     if names.named_like_code(name):
         return "codes" if len(np.unique(observed)) <= min(_MOST_CODES, 0.75 * len(observed)) else "identifier"
     return "identifier" if _count_rows(name, observed, rows) or _are_long(name, observed, low, high) else None

@@ -19,8 +19,8 @@ def by_meaning(levels: Sequence[str]) -> list[str] | None:
     if not _FEWEST <= len(levels) <= _MOST:
         return None
     texts = [" ".join(re.sub(r"(?<=\w)[_-](?=\w)", " ", folded(level)).split()) for level in levels]
-    in_words = ([(scale[text],) for text in texts] for scale in scales() if all(text in scale for text in texts))
-    return next(filter(None, (_sorted(levels, ranks) for ranks in (*in_words, _stages(texts)))), None)
+    ranked: list[list[Rank]] = [[(each[text],) for text in texts] for each in scales() if each.keys() >= {*texts}]
+    return next(filter(None, (_sorted(levels, ranks) for ranks in [*ranked, _stages(texts)])), None)
 
 
 def by_band(levels: Sequence[str]) -> list[str] | None:

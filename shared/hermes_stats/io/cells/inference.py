@@ -118,10 +118,10 @@ def _several(name: str, cells: Cells, observed: Flags) -> Inferred | None:
         return None
     example = arrow.keep(cells.trimmed, observed & arrow.matches(cells.trimmed, LIST))[:1].to_pylist()
     message = (
-        f"{name!r} has several answers in a cell, as in {''.join(example)}. Each combination is a level, and none is a number. If "
-        "those are decimal commas, set the option decimal to ','."
+        f"{name!r} has several answers in a cell, as in {''.join(example)}. Each combination is a level, and none is a "
+        "number. If those are decimal commas, set the option decimal to ','."
     )
-    kind = "categorical" if observed.sum() <= MOST_LEVELS else "text"
+    kind: VariableType = "categorical" if observed.sum() <= MOST_LEVELS else "text"
     return kind, [Notice(code="several_answers", variable=name, message=message)]
 
 

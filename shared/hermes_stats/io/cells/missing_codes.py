@@ -87,9 +87,9 @@ def _levels_for_missing(levels: Sequence[str]) -> Iterator[int]:
 def _customary(observed: Floats, low: float, high: float) -> Iterator[float]:
     """Those that lie apart from the other values, or pile up among them."""
     for code in _LOUD_CODES:
-        if low < code < high and (count := np.count_nonzero(observed == code)) >= 5:
-            if count > np.count_nonzero(np.abs(observed - code) <= 10) - count:
-                yield code
+        count = np.count_nonzero(observed == code) if low < code < high else 0
+        if count >= 5 and 2 * count > np.count_nonzero(np.abs(observed - code) <= 10):
+            yield code
     if low in _CODES or high in _CODES:
         distinct = np.unique(observed)
         customary = np.isin(distinct, list(_CODES))

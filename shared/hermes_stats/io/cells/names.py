@@ -45,7 +45,9 @@ def _has(pattern: str, name: str) -> bool:
 
 def _ends_with(name: str, pattern: str) -> bool:
     found = re.search(rf"({pattern})( \d+)?$", words_of(name))
-    return bool(found) and len(found[1]) >= _COMPOUND and not re.search(r"(up|candi|bar)(date|code)", name.lower())
+    return (
+        found is not None and len(found[1]) >= _COMPOUND and not re.search(r"(up|candi|bar)(date|code)", name.lower())
+    )
 
 
 def _is_numbered(name: str, *nouns: str) -> bool:

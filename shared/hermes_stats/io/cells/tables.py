@@ -35,7 +35,10 @@ def _with_sides(typed: Typed, taken: set[str]) -> Iterator[Typed]:
         yield typed
         return
     cells = Cells.of(column.source)
-    message = f"{column.name!r} holds pairs such as 120/80. It is passed through, and {names[0]!r} and {names[1]!r} hold its two numbers."
+    message = (
+        f"{column.name!r} holds pairs such as 120/80. It is passed through, and {names[0]!r} and {names[1]!r} hold its "
+        "two numbers."
+    )
     yield column, [Notice(code="paired_numbers", variable=column.name, message=message)]
     present = ~cells.absent(column.entry)[0] & ~among(cells.trimmed, "unknown")
     for name, texts in zip(names, pressures(cells, present) or (), strict=False):
@@ -63,8 +66,8 @@ def _with_idle_forms(dataset: Dataset) -> Dataset:
     if not changed:
         return dataset
     message = (
-        f"The rows are of several REDCap forms or events ({' and '.join(repr(each.name) for each in keys)}). A field is "
-        f"idle, and not imputed, in those that never hold it: {first_few(repr(each.name) for each in changed)}. "
+        f"The rows are of several REDCap forms or events ({' and '.join(repr(each.name) for each in keys)}). A field "
+        f"is idle, and not imputed, in those that never hold it: {first_few(repr(each.name) for each in changed)}. "
         'To have it imputed there, write blank = "" for it in the spec.'
     )
     marked = dataset.with_columns(changed)

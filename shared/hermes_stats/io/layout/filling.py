@@ -51,8 +51,8 @@ def unfilled_notices(blanks: dict[str, Flags]) -> list[Notice]:
         if len(rows) and not rows[0] and _SPARSE < rows.mean() < 1 and named_like_person(name):
             alike = [other for other, own in blanks.items() if own[rows].all() and own[~rows].mean() < _SPARSE]
             message = (
-                f"{name!r} is blank in {rows.sum():,} rows. If it is written once for each patient's rows, those are no "
-                f"gaps: set the option fill_down to {','.join(alike)}."
+                f"{name!r} is blank in {rows.sum():,} rows. If it is written once for each patient's rows, those are "
+                f"no gaps: set the option fill_down to {','.join(alike)}."
             )
             return [Notice(code="blank_cells", variable=name, message=message)]
     return []

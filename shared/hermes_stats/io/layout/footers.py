@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -20,7 +21,7 @@ from hermes_stats.io.layout.rows import Profile, Row, is_gap, is_word, shape
 LONGEST_FOOTER = 40
 _SAMPLE_ROWS, _JUDGED_COLUMNS, _MOST_SUBTOTALS = 100, 50, 1_000
 _MARKED = re.compile(r"[*†‡§¹²³©]|[#(\[]|--|[a-z0-9][)] ")
-_AGGREGATES: dict[str, Callable[[Floats], float]] = {
+_AGGREGATES: dict[str, Callable[[Floats], Any]] = {
     "sum": np.sum,
     "mean": np.mean,
     "median": np.median,
@@ -41,7 +42,7 @@ def other_rows(columns: Sequence[Array], stated: int | None, notices: list[Notic
     elif stated:
         empty = takewhile(lambda row: not row.filled, reversed(table.between(table.rows - LONGEST_FOOTER, table.rows)))
         left_out[max(table.rows - len(list(empty)) - stated, 0) :] = True
-    if len(rows := np.array([at for at in np.flatnonzero(left_out) if table.between(at, at + 1)[0].filled])):
+    if len(rows := np.array([at for at in np.flatnonzero(left_out).tolist() if table.between(at, at + 1)[0].filled])):
         what = "As footer_rows says," if stated else "As totals or notes, and no patients,"
         remedy = "" if stated else " To keep all rows, set the option footer_rows to 0."
         message = f"{what} {rows_in_words(rows)} {'were' if len(rows) > 1 else 'was'} left out.{remedy}"
@@ -95,7 +96,7 @@ class _Table:
         return is_unlike or is_bare or is_total or max(agreeing.values(), default=0) > max(figures / 2, 1)
 
     def _agreement(self, row: Row, body: Flags) -> tuple[int, Counter[str], bool]:
-        """Its figures; how many of them each aggregate gives; and whether one is a sum that no single row comes near."""
+        """Its figures; how many of them each aggregate gives; and whether one is a sum far above any row."""
         figures, agreeing, is_total = 0, Counter[str](), False
         for place in self._places:
             if readings := list(_readings(row.cells[place])):
@@ -122,7 +123,8 @@ class _Table:
         labelled[end:] = False
         if not 0 < len(rows := np.flatnonzero(labelled).tolist()) <= _MOST_SUBTOTALS:
             return
-        blocks, data, verdicts = labelled.cumsum(), ~labelled & (np.arange(self.rows) < end), defaultdict(dict)
+        blocks, data = labelled.cumsum(), ~labelled & (np.arange(self.rows) < end)
+        verdicts: dict[str, dict[int, bool]] = defaultdict(dict)
         for at in rows:
             (row,) = self.between(at, at + 1)
             label = words_of(next(filter(is_word, row.cells), "")).partition(" ")[0]
@@ -131,8 +133,8 @@ class _Table:
             elif sum(verdicts[label].values()) >= len(verdicts[label]) - 3:  # or else it is a level
                 bodies = (data & (blocks == blocks[at] - 1), data & (blocks == blocks[at]), data)
                 verdicts[label][at] = any(self._adds_up(row, body) for body in bodies)
-        for found in verdicts.values():
-            yield from (at for at, is_so in found.items() if is_so and np.mean(list(found.values())) > 0.75)
+        for own in verdicts.values():
+            yield from (at for at, is_so in own.items() if is_so and np.mean(list(own.values())) > 0.75)
 
     def _adds_up(self, row: Row, body: Flags) -> bool:
         figures, agreeing, is_total = self._agreement(row, body)

@@ -31,7 +31,7 @@ def read_imputed(
     path: str | PathLike[str], plan_type: type[PlanRecord], options: ReadOptions | None, filename: str | None
 ) -> tuple[ImputedData, PlanRecord | None]:
     """The imputations, and the plan if the file has a sidecar, which also gives their types and traces."""
-    sidecar, notices = find_sidecar(Path(path), plan_type)
+    sidecar, notices = find_sidecar(Path(path), plan_type, filename or Path(path).name)
     options = ReadOptions(separator=sidecar.separator) if sidecar else options or ReadOptions()
     columns, said = read_columns(path, options, filename=filename, exact=sidecar is not None)
     try:
@@ -66,9 +66,10 @@ def _own_variable(column: Column, saved: SavedVariable, stack: Stack) -> tuple[C
             source.cast("float64"), value_set=arrow.from_numpy(np.array([*saved.codes.values()], float))
         )
         source = arrow.from_positions(arrow.to_integers(places), arrow.from_texts(list(saved.codes)))
-    # The file has blanks where the missing codes were. A column of two numbers may have been imputed with others.
+    # The file is recoded, and blank where the missing codes were. Two numbers may have been imputed with others.
     numbers = saved.entry.type == "binary" and not saved.entry.levels
-    entry = saved.entry.model_copy(update={"missing": None, "type": "numeric" if numbers else saved.entry.type})
+    done = dict.fromkeys(("missing", "recode", "blank"))
+    entry = saved.entry.model_copy(update={**done, "type": "numeric" if numbers else saved.entry.type})
     stacked, _ = type_column(replace(column, name=saved.name, source=source, entry=entry, value_labels={}))
     values = stacked.values[stack.rows]
     gaps = _gaps(values, stack)

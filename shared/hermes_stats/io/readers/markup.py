@@ -14,7 +14,8 @@ from hermes_stats.io.layout.grids import Grid, enforce_size, read_grid
 from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.decoding import as_utf8
 
-_START = rb"(?i)[\xef\xbb\xbf\xff\xfe\s]*(<(!doctype|!--|\?xml|html|head|meta|style|body|div|table|title|h\d|p)\b|mime-version:)"
+_FIRST_TAGS = rb"!doctype|!--|\?xml|html|head|meta|style|body|div|table|title|h\d|p"
+_START = rb"(?i)[\xef\xbb\xbf\xff\xfe\s]*(<(%b)(\b|(?<=-))|mime-version:)" % _FIRST_TAGS
 _CHARSET = re.compile(rb"""(?i)(?:charset|encoding)=(?:3D)?["']?([\w-]+)""")
 _UNSHOWN = ("script", "style", "comment")
 

@@ -1,6 +1,6 @@
 """Columns from Arrow arrays, and so from Parquet files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,6 +41,19 @@ def read_parquet(path: Path) -> Iterator[Column]:
                 label, censored = map((field.metadata or {}).get, (b"label", b"censored"))
                 column = column_from_arrow(field.name, array, label.decode(errors="replace") if label else None)
                 yield _with_censored(column, censored) if censored else column
+
+
+def save_untyped(columns: Iterable[Column], path: Path) -> None:
+    """So that `read_parquet` gives them back as they are, to be typed there."""
+    import pyarrow.parquet as pq
+
+    def cells(column: Column) -> Array:
+        source, is_ordered = column.source, column.entry.type == "ordered"
+        if not column.entry.levels:
+            return arrow.decoded(source)
+        return arrow.from_positions(arrow.to_integers(source.indices), source.dictionary, is_ordered)
+
+    pq.write_table(pa.table({column.name: cells(column) for column in columns}), path, compression="zstd")
 
 
 class _Censored(Record):

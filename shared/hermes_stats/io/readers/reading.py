@@ -11,7 +11,7 @@ from hermes_stats.core import InputError, Notice
 from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.layout.headers import check_names
-from hermes_stats.io.options import ReadOptions
+from hermes_stats.io.options import ReadOptions, with_catalogue
 from hermes_stats.io.readers.compression import copy_within_limit, unpacked
 from hermes_stats.io.readers.delimited import read_delimited
 from hermes_stats.io.readers.markup import is_markup, read_markup
@@ -65,14 +65,6 @@ def read_columns(
         cause = getattr(error, "strerror", None) or str(error).rstrip(".\n")
         raise InputError(f"{shown} cannot be read: {cause}. Check the file, or save it again.") from None
     return columns, notices
-
-
-def with_catalogue(path: Path, options: ReadOptions) -> ReadOptions:
-    """SAS keeps value labels beside the data: under the same name, or as formats.sas7bcat."""
-    if options.catalogue is not None or path.suffix.lower() not in (".sas7bdat", ".xpt"):
-        return options
-    beside = (each for each in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")) if each.is_file())
-    return options.model_copy(update={"catalogue": next(map(str, beside), None)})
 
 
 def _seekable(path: Path, scratch: Path) -> Path:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hermes_stats.core import InputError, Notice, enforce
+from hermes_stats.core import InputError, LimitError, Notice, limit
 from hermes_stats.core.wording import first_few
 from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.distinct import NUMBER, code_text
@@ -19,6 +19,7 @@ from hermes_stats.io.cells.vocabulary import words_of
 from hermes_stats.io.readers.decoding import as_utf8
 
 _NAME, _KIND, _LABEL, _CHOICES, _LOGIC = 0, 3, 4, 5, 11  # REDCap fixes the order of its columns
+_FIELDS_A_COLUMN = 10  # an export may hold only a few of a project's forms
 _FIXED_CHOICES = {"yesno": "0, No | 1, Yes", "truefalse": "0, False | 1, True"}
 _TEST = re.compile(r"""\[(\w+)(?:\(([\w.-]+)\))?\]\s*(<>|!=|<=|>=|=|<|>)\s*("[^"]*"|'[^']*'|-?[\d.]+)""")
 _OPERATORS = {"=": "==", "<>": "!="}
@@ -50,7 +51,8 @@ def with_dictionary(columns: list[Column], notices: list[Notice], path: Path) ->
             else:
                 untranslated.append(repr(column.name))
     said = [
-        f"The dictionary gave {len(own):,} columns their labels, and {len(skipped):,} the condition under which they apply."
+        f"The dictionary gave {len(own):,} columns their labels, and {len(skipped):,} the condition under which they "
+        "apply."
     ]
     if untranslated:
         said.append(
@@ -71,16 +73,19 @@ def _labelled(column: Column, field: Field | None) -> Column:
 
 def _fields(path: Path) -> Iterator[tuple[str, Field]]:
     try:
-        with TemporaryDirectory(prefix="hermes-") as folder:
-            with as_utf8(path, None, Path(folder))[0].open(encoding="utf-8-sig", newline="") as file:
-                separator = max(",;\t", key=file.readline(10_000).count)
-                file.seek(0)
-                rows = csv.reader(file, delimiter=separator)
-                if "field name" not in words_of(next(iter(next(rows, [])), "")):
-                    raise InputError("Its first column is not 'Variable / Field Name'. Download it from REDCap as CSV.")
-                for count, row in enumerate(rows):
-                    enforce("columns", count // 10, "The number of its fields, in tens,")
-                    yield from _of_row([cell.strip() for cell in row] + [""] * (_LOGIC + 1))
+        with (
+            TemporaryDirectory(prefix="hermes-") as folder,
+            as_utf8(path, None, Path(folder))[0].open(encoding="utf-8-sig", newline="") as file,
+        ):
+            separator = max(",;\t", key=file.readline(10_000).count)
+            file.seek(0)
+            rows = csv.reader(file, delimiter=separator)
+            if "field name" not in words_of(next(iter(next(rows, [])), "")):
+                raise InputError("Its first column is not 'Variable / Field Name'. Download it from REDCap as CSV.")
+            for count, row in enumerate(rows):
+                if count > _FIELDS_A_COLUMN * limit("columns"):
+                    raise LimitError("It has too many fields. Keep those of the export, or raise HERMES_MAX_COLUMNS.")
+                yield from _of_row([cell.strip() for cell in row] + [""] * (_LOGIC + 1))
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"The dictionary cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
@@ -106,7 +111,7 @@ def _plain(label: str) -> str:
 
 def _condition(logic: str, columns: Mapping[str, Column]) -> str | None:
     """None unless it is made of comparisons with a value, joined by `and` and `or`."""
-    between, tests = _TEST.split(logic)[:: _TEST.groups + 1], [_test(*each, columns) for each in _TEST.findall(logic)]
+    between, tests = _TEST.split(logic)[:: _TEST.groups + 1], [_test(columns, *each) for each in _TEST.findall(logic)]
     joins = [r"[(\s]*", *[r"[)\s]*(and|or)[(\s]*"] * (len(tests) - 1), r"[)\s]*"]
     if not tests or not all(tests) or not all(map(re.fullmatch, joins, map(str.lower, between))):
         return None
@@ -116,7 +121,7 @@ def _condition(logic: str, columns: Mapping[str, Column]) -> str | None:
     return "".join(text + (test or "") for text, test in zip(joined, [*tests, ""], strict=True))
 
 
-def _test(name: str, box: str, sign: str, value: str, columns: Mapping[str, Column]) -> str | None:
+def _test(columns: Mapping[str, Column], name: str, box: str, sign: str, value: str) -> str | None:
     column, value, sign = columns.get(_box(name, box) if box else name), value.strip("'\""), _OPERATORS.get(sign, sign)
     if column is None or "`" in column.name or column.type in ("id", "text"):
         return None

@@ -25,11 +25,23 @@ _SAFE = {
     *("shift_replaced", "singular_covariance", "small_counts", "too_wide", "undefined", "unplanned_term"),
     *("not_overdispersed", "varying_spread", "weak_method"),
     *("bounded", "groups_pooled", "not_judged", "beyond_limit", "flagged_gaps", "strong_tilt"),
+    *(
+        "blank_cells",
+        "catalogue",
+        "data_dictionary",
+        "idle_forms",
+        "include_undecided",
+        "merged_cells",
+        "missing_words",
+    ),
+    *("numbers_as_codes", "ordered_levels", "paired_numbers", "read_as_used", "repeated_rows", "rows_excluded"),
+    *("serial_dates", "swapped_dates", "unit_in_cells"),
 }
 _REWORDED = {
     "ambiguous_date": "Dates could be read in two ways",
     "censored_values": "Some values are known only to lie below or above a limit, and count as missing",
     "condition_broken": "Some observed values break a condition, and were left as they are",
+    "decimal_mark": "Some cells had the other decimal mark",
     "derived_differs": "Some observed values differ from their formula, and were left as they are",
     "error_cells": "A spreadsheet's error cells were read as missing",
     "free_text": "Free text was passed through, and not imputed",
@@ -38,9 +50,14 @@ _REWORDED = {
     "no_complete_case": "The complete cases give no answer to compare with",
     "no_result": "The analysis failed at some points of the grid",
     "planned_part_unused": "The plan's rows or clusters go with the planned model, and were not used for this one",
+    "rows_left_out": "Rows of totals or notes were left out",
+    "several_answers": "Cells with several answers were read as a category",
+    "similar_levels": "Some levels may be spellings of one, but were kept apart",
     "skip_conflict": "Some observed answers contradict a skip question, and were left as they are",
     "stray_text": "Text stands among numbers or dates",
     "suspicious_code": "A value looks like a code for missing, but was taken as a real one",
+    "suspicious_value": "Some values lie far from the rest, but were taken as real ones",
+    "unordered_levels": "Levels that seem to have an order were taken as unordered",
 }
 _SAFE_FLAGS = ("not_converged", "iterations_capped", "no_variation", "too_narrow", "too_wide", "unexpected_level")
 _REWORDED_FLAGS = {

@@ -51,7 +51,11 @@ def checksum(found: Findings) -> str:
         # The last bits of what was computed can differ between processors.
         with np.errstate(over="ignore"):
             cells = values.astype("<f4" if column.name in found.rules.derived else "<f8")
-        digest.update(json.dumps([column.name, column.levels, len(cells), len(column.idle)]).encode())
+        digest.update(
+            json.dumps(
+                [column.name, () if column.type == "id" else column.levels, len(cells), len(column.idle)]
+            ).encode()
+        )
         digest.update(cells.tobytes() + column.idle.astype("<i8").tobytes())
     return digest.hexdigest()
 

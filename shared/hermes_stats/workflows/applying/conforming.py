@@ -10,8 +10,9 @@ from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import Column, Dataset, observed_levels, observed_values
 from hermes_stats.io.cells.columns import TYPING_NOTICES, Typed, type_column
 from hermes_stats.io.cells.dictionary import entry_of
-from hermes_stats.io.cells.distinct import Cells, code_text
+from hermes_stats.io.cells.distinct import code_text
 from hermes_stats.io.cells.levels import level_positions
+from hermes_stats.io.cells.recoding import cells_of
 
 
 def conformed(rows: Dataset, training: Dataset, used: Collection[str], clusters: Collection[str]) -> Dataset:
@@ -47,7 +48,7 @@ def _typed_like(column: Column, known: Column, is_cluster: bool) -> Typed:
 
 
 def _refuse_unseen(column: Column, known: Column) -> None:
-    cells, seen = Cells.of(column.source, column.value_labels), observed_levels(known)
+    cells, seen = cells_of(column), observed_levels(known)
     missing, idle = cells.absent(column.entry)
     present = ~missing & ~idle & (cells.counts > 0)
     truths = np.select([cells.coded([True]), cells.coded([False])], [1.0, 0.0], cells.numbers)

@@ -19,7 +19,7 @@ _FEWEST_ITERATIONS = 20  # no pilot can choose them: that would be learning from
 def check_training(imputation: Imputation, spec: Spec | None) -> None:
     if spec is not None:
         refuse_spec_beside(imputation.plan)
-        checked(imputation.dataset, spec)
+        checked(imputation.dataset, spec.for_all_rows)
 
 
 def refuse_spec_beside(plan: Plan | None) -> None:
@@ -32,7 +32,7 @@ def training_plan(imputation: Imputation, spec: Spec | None, seed: int | None) -
     check_training(imputation, spec)
     spec, dataset = imputation.plan.spec if imputation.plan else spec or Spec(), imputation.dataset
     variables = {name: _reopened(each, name, spec, dataset) for name, each in spec.variables.items()}
-    spec = spec.model_copy(update={"scheme": None, "single_chain": None, "variables": variables})
+    spec = spec.for_all_rows.model_copy(update={"scheme": None, "single_chain": None, "variables": variables})
     with one_blas_thread(), np.errstate(all="ignore"):
         draft = Draft(dataset, spec, checked(dataset, spec), for_new_rows=True)
     seed = first_seed(seed, spec.seed)

@@ -13,6 +13,7 @@ from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.models.problem import Problem
 from hermes_stats.planning.congeniality import imputation_notices, unplanned_rows
+from hermes_stats.planning.intake.doubts import repeated_rows, variable_doubts
 from hermes_stats.pooling import pool as pooling
 from hermes_stats.pooling.comments import beside_complete_cases
 from hermes_stats.pooling.convergence import convergence
@@ -67,7 +68,9 @@ def conclude(
     with one_blas_thread():
         model = model_of(request, imputation.dataset)
         notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
-        notices += unplanned_rows(imputation, request, variables_of(request, imputation.dataset))
+        notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
+        notices += variable_doubts(imputation.dataset, used)
+        notices += repeated_rows(imputation.dataset) if request.cluster is None else ()
         complete_case = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from hermes_stats.core import Floats, Notice, Tick, no_tick, one_blas_thread
 from hermes_stats.data import Dataset, any_gap, at_most
 from hermes_stats.imputing.plan import Rules, Spec
+from hermes_stats.planning.intake.doubts import duplicate_rows, repeated_rows, variable_doubts
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.workflows.diagnosing import differences, patterns, regressions
 from hermes_stats.workflows.diagnosing.description import Comparison, Description, NumericModel
@@ -37,6 +38,8 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
     with one_blas_thread(), np.errstate(all="ignore"):
         common, count = patterns.patterns(dataset, _MOST_PATTERNS)
         gaps = _Gaps(rules, spec, tick)
+        doubts = [*duplicate_rows(dataset, spec), *variable_doubts(dataset, dataset.names)]
+        doubts += repeated_rows(dataset) if spec.cluster is None else ()
         return Description(
             rows=dataset.rows,
             complete_rows=int(np.sum(~any_gap(dataset))),
@@ -46,7 +49,7 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
             monotone=patterns.is_monotone(dataset),
             little=little(dataset, [name for name in gaps.encoding.own if name not in rules.derived]),
             **gaps.findings(pairs),
-            notices=[*dataset.notices, *gaps.notices],
+            notices=[*dataset.notices, *doubts, *gaps.notices],
         )
 
 

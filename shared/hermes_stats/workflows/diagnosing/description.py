@@ -15,6 +15,7 @@ class VariableDescription(Record):
     censored: int | None = optional("How many of the missing cells are known to lie beyond a limit.")
     levels: list[str] | None = None
     label: str | None = None
+    unit: str | None = optional("That of its numbers.")
     influx: float | None = None  # how much of what is observed stands beside its gaps
     outflux: float | None = None  # how many of all the gaps its values stand beside
 

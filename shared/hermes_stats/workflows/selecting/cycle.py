@@ -12,6 +12,7 @@ from hermes_stats.data import Chain
 from hermes_stats.formula import names
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.planning.congeniality import imputation_notices
+from hermes_stats.planning.intake.doubts import variable_doubts
 from hermes_stats.pooling.convergence import convergence
 from hermes_stats.workflows.cycle.analysing import check_m
 from hermes_stats.workflows.selecting.checking import analysis_of, candidates_of, check
@@ -127,6 +128,7 @@ class _Selection:
         shared = set(imputation_notices(imputation))
         of_final = [each for each in of_final if each.code != "unplanned_term"]
         own = [*choice.notices, *self._remarks(designs, rows), *designs.first.notices, *unplanned, *of_final]
+        own += variable_doubts(imputation.dataset, self._candidates.model.variables)
         return distinct([*[OPTIMISTIC] * (request.method != "none"), *(each for each in own if each not in shared)])
 
     def _remarks(self, designs: Designs, final_rows: float) -> Iterator[Notice]:

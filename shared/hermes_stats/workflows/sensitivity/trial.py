@@ -12,6 +12,7 @@ from hermes_stats.data import Dataset, Trace
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
 from hermes_stats.imputing.sampler.chain import Sampler
 from hermes_stats.imputing.sampler.schedule import Schedule
+from hermes_stats.planning.intake.doubts import variable_doubts
 from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.planning.shifts import with_signs_kept
@@ -82,21 +83,22 @@ def set_up(
         name: ordinary.variables.get(name, VariableSpec()).model_copy(update={"derive": planned[name].derive})
         for name in rules.derived
     }
+    replaced = [
+        Notice(
+            code="shift_replaced",
+            variable=each.variable,
+            message=f"The grid takes the place of the {each.kind} that the spec gives {each.variable!r}.",
+        )
+        for each in axes
+        if getattr(spec.variables.get(each.variable), each.kind, None) is not None
+    ]
     return Setup(
         options=options_of(SensitivityOptions, options),
         described=ordinary.model_copy(update={"variables": ordinary.variables | derived}),
         plan=with_iterations(schedule, workers, tick)[0],
         request=check(checking.analysis_of(spec, options), rules.dataset),
         axes=axes,
-        notices=[
-            Notice(
-                code="shift_replaced",
-                variable=each.variable,
-                message=f"The grid takes the place of the {each.kind} that the spec gives {each.variable!r}.",
-            )
-            for each in axes
-            if getattr(spec.variables.get(each.variable), each.kind, None) is not None
-        ],
+        notices=[*replaced, *rules.dataset.notices, *variable_doubts(rules.dataset, rules.analysis_variables)],
     )
 
 

@@ -34,8 +34,8 @@ def check(dataset: Dataset, spec: Spec, options: ValidationOptions) -> Rules:
         raise InputError("A validation takes `where` only for the rows of a model. State `model` too.")
     if spec.m == 1:
         raise InputError("One imputation gives no interval to check. Use m = 2 or more.")
-    if dataset.rows < _FEWEST_ROWS:
-        raise InputError(f"A validation cannot be made from {dataset.rows} rows. It takes {_FEWEST_ROWS} or more.")
+    if (rows := rules.dataset.rows) < _FEWEST_ROWS:
+        raise InputError(f"A validation cannot be made from {rows} rows. It takes {_FEWEST_ROWS} or more.")
     if options.rows and options.fixed:
         raise InputError("With `fixed`, every repeat has the data's own rows. Leave `rows` out.")
     enforce("rows", options.rows or 0, "The number of rows in a repeat")
@@ -70,9 +70,10 @@ def set_up(dataset: Dataset, spec: Spec, options: ValidationOptions, tick: Tick)
                 )
         if options.amputation:
             dataset = PseudoPopulation(dataset, stand_in, options).sample(repeat_rng(seed, 0))[1]
+            spec = spec.for_all_rows
     plan = make_plan(dataset, spec, 1, tick)
     variables = {name: _reopened(each, spec.variables.get(name)) for name, each in plan.spec.variables.items()}
-    judged = plan.spec.model_copy(update={"m": _M if spec.m == "auto" else spec.m, "variables": variables})
+    judged = plan.spec.for_all_rows.model_copy(update={"m": _M if spec.m == "auto" else spec.m, "variables": variables})
     return Setup(seed=seed, options=options, stand_in=stand_in, spec=judged, notices=[*notices, *plan.notices])
 
 
