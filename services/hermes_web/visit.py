@@ -114,7 +114,8 @@ async def _answer(visit: Visit, page: Page, public: bool) -> Response:
     try:
         if not public:  # before any body is read
             visit.user = await run_sync(visit.api.ask, UserView, "/v1/me", limiter=site.threads)
-        async with request.form(max_files=int(not public), max_fields=_MOST_FIELDS if visit.user else 20) as values:
+        files = 0 if public else 2  # the data, and what describes them
+        async with request.form(max_files=files, max_fields=_MOST_FIELDS if visit.user else 20) as values:
             visit.form = Form(values)
             if visit.posted:
                 _check_origin(visit)

@@ -107,7 +107,7 @@ function uploadWithProgress(form) {
     request.onloadend = () => {
       const main = request.response?.querySelector("main");
       if (request.status === 200) location.assign(request.responseURL);
-      else if (main) showRefusal(main, file.files);
+      else if (main) showRefusal(main, form);
       else form.submit(); // the browser then says what went wrong
       bar.hidden = true;
     };
@@ -116,10 +116,10 @@ function uploadWithProgress(form) {
   });
 }
 
-function showRefusal(main, files) {
+function showRefusal(main, sent) {
   document.querySelector("main").replaceWith(main);
   each("[data-upload]", (form) => {
-    form.elements.file.files = files;
+    for (const name of ["file", "beside"]) form.elements[name].files = sent.elements[name].files;
     uploadWithProgress(form);
   });
   focusFault();

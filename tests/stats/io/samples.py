@@ -1,8 +1,11 @@
 """Small tables and imputations for the tests of reading and writing."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xlsxwriter
 
 from hermes_stats.data import Chain
 from hermes_stats.imputing.imputation import Imputation
@@ -18,6 +21,88 @@ def read_text(folder, text, options=None, encoding="utf-8"):
     path = folder / "data.csv"
     path.write_bytes(text.encode(encoding))
     return read_dataset(path, options)
+
+
+def patients(rows=40, seed=0):
+    """Invented, as every table here is."""
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "patient": [f"P{number:03}" for number in range(1, rows + 1)],
+            "age": rng.integers(30, 90, rows),
+            "sex": rng.permutation(np.resize(["f", "m"], rows)),
+            "weight": rng.normal(80, 12, rows).round(1),
+            "pulse": np.where(np.arange(rows) % 9 == 4, np.nan, rng.integers(50, 110, rows)),
+        }
+    )
+
+
+def rows_of(table):
+    return [list(table.columns), *table.astype(object).where(table.notna(), None).to_numpy().tolist()]
+
+
+def saved(folder, rows, ending, merged=(), formats=None):
+    """`ending` is csv, ssv for semicolons and decimal commas, xlsx or html. `merged` are (top, bottom, column)."""
+    path = folder / f"table.{ending}"
+    covered = {(row, place) for top, bottom, place in merged for row in range(top + 1, bottom + 1)}
+
+    def text(cell):
+        written = f"{cell:.12g}" if isinstance(cell, float) else "" if cell is None else str(cell)
+        return written.replace(".", ",") if ending == "ssv" and isinstance(cell, float) else written
+
+    if ending == "xlsx":
+        with xlsxwriter.Workbook(path, {"default_date_format": "yyyy-mm-dd"}) as book:
+            sheet, styles = (
+                book.add_worksheet(),
+                {k: book.add_format({"num_format": v}) for k, v in (formats or {}).items()},
+            )
+            for top, bottom, place in merged:
+                sheet.merge_range(top, place, bottom, place, "")
+            for y, row in enumerate(rows):
+                for x, cell in enumerate(row):
+                    if cell is not None and (y, x) not in covered:
+                        sheet.write(y, x, cell, styles.get(x))
+    elif ending == "html":
+        spans = {(top, place): f" rowspan={bottom - top + 1}" for top, bottom, place in merged}
+        lines = (
+            "<tr>"
+            + "".join(f"<td{spans.get((y, x), '')}>{text(c)}" for x, c in enumerate(row) if (y, x) not in covered)
+            for y, row in enumerate(rows)
+        )
+        path.write_text(f"<html><body><table>{''.join(lines)}</table></body></html>", "utf-8")
+    else:
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, delimiter=";" if ending == "ssv" else ",").writerows([*map(text, row)] for row in rows)
+    return path
+
+
+def redcap_export(folder, labelled=False, rows=90):
+    """The paths of an export, of codes or of labels, and of its dictionary."""
+    rng, habits = np.random.default_rng(1), {0: "Never", 1: "Formerly, not now", 2: "Patient's habit"}
+    smoker, cough = pd.Series(rng.integers(0, 3, rows)), pd.Series(rng.integers(0, 2, rows))
+    table = pd.DataFrame(
+        {
+            "record_id": range(1, rows + 1),
+            "smoker": (smoker.map(habits) if labelled else smoker).mask(rng.random(rows) < 0.15),
+            "cigarettes": pd.Series(rng.integers(1, 30, rows)).where((smoker == 2) & (rng.random(rows) < 0.8)),
+            "years": pd.Series(rng.integers(1, 40, rows)).where((smoker > 0) & (cough == 1) & (rng.random(rows) < 0.8)),
+            "signs___1": cough.map({0: "Unchecked", 1: "Checked"}) if labelled else cough,
+            "age": rng.integers(30, 90, rows),
+        }
+    )
+    fields = [
+        ("record_id", "text", "Record ID", "", ""),
+        ("smoker", "radio", "<b>Smoking</b>", " | ".join(f"{code}, {text}" for code, text in habits.items()), ""),
+        ("cigarettes", "text", "Cigarettes a day", "", '[smoker] = "2"'),
+        ("years", "text", "Years", "", "([smoker]>=1)AND [signs(1)] = '1'"),
+        ("signs", "checkbox", "Signs", "1, Cough", ""),
+        ("age", "text", "Age", "", "datediff([a], [b], 'y') > 1"),
+    ]
+    if labelled:
+        table.columns = ["Record ID", "Smoking", "Cigarettes a day", "Years", "Signs (choice=Cough)", "Age"]
+    table.to_csv(path := folder / "export.csv", index=False)
+    lines = [[name, "form", "", kind, label, choices, *[""] * 5, logic] for name, kind, label, choices, logic in fields]
+    return path, saved(folder, [["Variable / Field Name", *"bcdefghijkl"], *lines], "csv")
 
 
 def hot_deck(dataset, m=3, seed=0, plan=None):

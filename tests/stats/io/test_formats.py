@@ -69,7 +69,7 @@ def test_files_from_haven(haven, ending):
 def test_labels_and_missing_values_from_haven(haven, ending):
     dataset = read_once(haven / f"d.{ending}")
     assert dataset["grade"].levels == ("low", "mid", "high")
-    assert dataset["grade"].type == ("ordered" if ending == "sav" else "categorical")
+    assert dataset["grade"].type == "ordered"
     assert (dataset["smoker"].type, dataset["smoker"].levels) == ("binary", ("no", "yes"))
     np.testing.assert_array_equal(dataset["smoker"].values, [1, 0, NAN, 0])
     np.testing.assert_array_equal(dataset["age"].values, [40, NAN, 60, 90])

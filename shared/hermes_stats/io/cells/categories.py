@@ -1,12 +1,13 @@
 """Typing a category: its levels, whether they have an order, and what its blanks mean."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from hermes_stats.core import Flags, InputError, Notice
-from hermes_stats.data import Column, arrow
+from hermes_stats.data import Column, arrow, observed_levels
 from hermes_stats.io.cells import grades, levels, missing_codes, recoding
 from hermes_stats.io.cells.distinct import Cells, code_text
 from hermes_stats.io.cells.inference import MOST_LEVELS
@@ -35,7 +36,7 @@ def with_given_levels(column: Column, cells: Cells, observed: Flags) -> Typed | 
     order = grades.by_meaning(given) if entry.type is None and entry.levels is None else None
     is_graded = order is not None and given in (order, order[::-1])
     column = _category(column, cells, observed, given, is_graded)
-    return column, [*_order_notices(column, is_graded), *missing_codes.level_notices(column)]
+    return column, [*_order_notices(column, is_graded), *_level_notices(column)]
 
 
 def with_found_levels(column: Column, cells: Cells, observed: Flags) -> Typed:
@@ -45,9 +46,15 @@ def with_found_levels(column: Column, cells: Cells, observed: Flags) -> Typed:
     order = order or (grades.by_band(found) if entry.type == "ordered" else None)
     column = _category(column, cells, observed, order or stated, bool(order))
     notices = [*_merged_notices(column.name, merged), *_order_notices(column, bool(order) and entry.type is None)]
-    if len(found) == 1 and folded(found[0]) in words("yes", "tick") and entry.type is None:
-        notices += one_answer_notices(column, '"no"')
-    return column, [*notices, *missing_codes.level_notices(column), *recoding.unlabelled_notices(column)]
+    return column, [*notices, *_level_notices(column), *recoding.unlabelled_notices(column)]
+
+
+def _level_notices(column: Column) -> list[Notice]:
+    seen = observed_levels(column)
+    if len(seen) == 1 and column.entry.type is None and folded(column.levels[int(seen[0])]) in words("yes", "tick"):
+        others = [level for level in column.levels if level != column.levels[int(seen[0])]]
+        return one_answer_notices(column, json.dumps([*others, "no"][0], ensure_ascii=False))
+    return missing_codes.level_notices(column)
 
 
 def as_grouping(column: Column, cells: Cells, observed: Flags) -> Column | None:

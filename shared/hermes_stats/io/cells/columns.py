@@ -113,7 +113,7 @@ def _from_other_spellings(column: Column, cells: Cells, observed: Flags) -> Type
     unknown = observed & vocabulary.among(cells.trimmed, "unknown")
     rest, notices, is_open = observed & ~unknown, list[Notice](), entry.type is None
     may_have_unit = entry.type == "numeric" or (is_open and not (named_like_identifier(name) or named_like_code(name)))
-    if quantity := read_quantity(cells, rest, entry.unit) if may_have_unit else None:
+    if quantity := read_quantity(name, cells, rest, entry.unit) if may_have_unit else None:
         is_few = rest.sum() <= _FEW_QUANTITIES and cells.counts[rest].min() > 1 and (quantity.read == rest).all()
         if is_open and is_few and not entry.unit:
             column, notices = _as("categorical", [], column, cells, observed)

@@ -51,9 +51,8 @@ def typed_afresh(dataset: Dataset, names: Collection[str]) -> Dataset:
 
 
 def _without_settled(notices: list[Notice], name: str, entry: Entry) -> list[Notice]:
-    """Levels that the analyst lists are meant, in that order."""
-    settled = ("suspicious_code", "ordered_levels") if entry.levels else ()
-    return [each for each in notices if each.variable != name or each.code not in settled]
+    """A level such as unknown is meant once the analyst lists it."""
+    return [each for each in notices if not (entry.levels and (each.variable, each.code) == (name, "suspicious_code"))]
 
 
 def _merged(column: Column, entry: Entry) -> Entry:

@@ -11,6 +11,7 @@ from hermes_stats.io.cells.dates import could_be_dates, read_dates, serial_days
 from hermes_stats.io.cells.distinct import EXACT_INTEGERS, Cells, shorten
 from hermes_stats.io.cells.names import named_like_identifier, named_like_person
 from hermes_stats.io.cells.quantities import pressures
+from hermes_stats.io.cells.vocabulary import among
 
 MOST_LEVELS = 1_000
 _FEW_LEVELS = 10  # this many are a category even if hardly any is repeated
@@ -111,7 +112,7 @@ def days_in(cells: Cells, observed: Flags) -> tuple[Floats, bool]:
 
 def _several(name: str, cells: Cells, observed: Flags) -> Inferred | None:
     """Cells that hold more than one number."""
-    if pressures(cells, observed):
+    if pressures(cells, observed & ~among(cells.trimmed, "unknown")):
         message = f"{name!r} holds pairs such as 120/80, so it is passed through as text."
         return "text", [Notice(code="paired_numbers", variable=name, message=message)]
     if not could_be_lists(cells, observed):

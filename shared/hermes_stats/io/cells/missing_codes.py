@@ -11,12 +11,13 @@ from hermes_stats.data import Column, arrow, observed_values
 from hermes_stats.io.cells.distinct import Cells, code_text
 from hermes_stats.io.cells.vocabulary import folded, words
 
+_FAINT = (55, 66, 95, 96)  # these are codes only beside much smaller values
 _NINES = [each for width in range(2, 8) for each in range(10**width - 5, 10**width)]  # 95 to 99, 995 to 999, ...
 _REPEATED = [int(digit * width) for digit in "678" for width in range(2, 7)]
 _CODES = frozenset(
     [-1, -7, -8, -9, 9, 99.9, 99.99, 999.9, 999.99, 9999.9]
     + [sign * code for sign in (1, -1) for code in (*_NINES, *_REPEATED)]
-)
+).difference(_FAINT)
 _LOUD_CODES = (-9999, -999, -99, 999, 9999)
 _MOST_CODES = 5
 # 1902 and 2099, in days since 1970. Databases and forms fill a date that they lack with one beyond these.
@@ -90,9 +91,11 @@ def _customary(observed: Floats, low: float, high: float) -> Iterator[float]:
         count = np.count_nonzero(observed == code) if low < code < high else 0
         if count >= 5 and 2 * count > np.count_nonzero(np.abs(observed - code) <= 10):
             yield code
-    if low in _CODES or high in _CODES:
+    if low in _CODES or high in _CODES or high in _FAINT:
         distinct = np.unique(observed)
-        customary = np.isin(distinct, list(_CODES))
+        customary = np.isin(distinct, [*_CODES, *_FAINT])
+        if not (distinct[~customary] <= min(_FAINT) / 2).all():
+            customary &= ~np.isin(distinct, _FAINT)
         if len(rest := distinct[~customary]) > 1:
             reach = (rest[-1] - rest[0]) / 2
             yield from distinct[customary & ((distinct < rest[0] - reach) | (distinct > rest[-1] + max(reach, 2)))]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from hermes_stats.core import Flags, Floats
+from hermes_stats.core import Flags
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.distinct import COMPARISON, Cells, as_text, parse_numbers
-from hermes_stats.io.cells.vocabulary import folded, words
+from hermes_stats.io.cells.vocabulary import folded, words, words_of
 
 _WITH_UNIT = (
     r"^(?P<sign>(?:[<>]=?|[≤≥])?) *(?P<before>[$£€]?) *(?P<figure>[-+]?\d(?:[\d.,]*\d)?)"
@@ -24,7 +24,7 @@ _CLOCK = (
     r"^(?P<sign>-?)(?P<h>\d{1,4})[:hu](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))? ?(?P<half>[ap]m)?(?: ?[hu]\pL*)?$"
 )
 _PRESSURE = r"^(?P<high>\d{2,3}) ?/ ?(?P<low>\d{2,3})(?: ?mm ?hg)?$"
-_MOST_UNITS, _MANY = 30, 10
+_MOST_UNITS, _MANY, _FEW = 30, 10, 5
 _THOUSANDS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 Read = tuple[Flags, Array, str]  # which texts were read, their plain texts, and the unit
@@ -36,7 +36,7 @@ class Quantity(NamedTuple):
     unit: str
 
 
-def read_quantity(cells: Cells, observed: Flags, stated: str | None) -> Quantity | None:
+def read_quantity(name: str, cells: Cells, observed: Flags, stated: str | None) -> Quantity | None:
     """None unless most cells are numbers then. Cells in another unit than the commonest, or `stated`, stay text."""
     plain = observed & (~np.isnan(cells.numbers) | cells.censored)
     others = observed & ~plain
@@ -50,7 +50,8 @@ def read_quantity(cells: Cells, observed: Flags, stated: str | None) -> Quantity
     for read, texts, unit in filter(None, (reader() for reader in readers)):
         found = replace(cells, texts=arrow.choose(read, texts, cells.texts))
         is_most = cells.counts[read | plain].sum() > 0.7 * cells.counts[observed].sum()
-        if read.any() and is_most and _agree(found.numbers[read], found.numbers[plain]):
+        is_known = bool(stated) or f" {words_of(unit)} " in f" {words_of(name)} "
+        if read.any() and is_most and _agree(found, read, plain, is_known=is_known):
             return Quantity(found, read, unit)
     return None
 
@@ -84,10 +85,19 @@ def _parts(texts: Array, pattern: str, wanted: Flags) -> tuple[Flags, dict[str, 
     return arrow.to_flags(parts.is_valid()) & wanted, {field.name: parts.field(field.name) for field in parts.type}
 
 
-def _agree(with_unit: Floats, without: Floats) -> bool:
-    """A sheet holds 45% as 0.45 where it was typed as a number."""
-    sizes = [np.nanmedian(np.abs(each)) for each in (with_unit, without) if np.nansum(np.abs(each))]
-    return len(sizes) < 2 or max(sizes) < 20 * min(sizes)
+def _agree(cells: Cells, read: Flags, plain: Flags, *, is_known: bool) -> bool:
+    """Whether the bare numbers are in the same unit. A sheet holds 45% as 0.45 where it was typed as a number.
+
+    And a unit that is written in only a few cells may well be there because it differs, unless it `is_known`.
+    """
+    marked, bare = (np.abs(cells.by_row(np.where(each, cells.numbers, np.nan))) for each in (read, plain))
+    marked, bare = marked[marked > 0], bare[bare > 0]
+    if not len(bare) or (is_known and len(marked) < _FEW):
+        return True
+    if len(marked) < min(len(bare), _FEW):
+        return False
+    low, high = (marked.min() / 2, marked.max() * 2) if len(bare) < _FEW else np.quantile(marked, [0, 1]) * (0.9, 1.1)
+    return bool(low <= np.median(bare) <= high)
 
 
 def _gestation(cells: Cells, others: Flags) -> Read | None:

@@ -199,4 +199,5 @@ def _is_note(row: Row, above: list[Profile], *, is_apart: bool) -> bool:
         return not fitting or (is_sparse and fitting == 1)
     is_prose = cell.count(" ") > max((each.count(" ") + 1 for each in above[place].cells), default=0)
     is_alien = above[place].suits(cell) is False
+    is_sparse |= above[place].has_digits and 2 * row.filled <= len(row.cells)
     return len(row.cells) > 1 and ((is_prose and not fitting) or (is_apart and is_alien and (is_sparse or not fitting)))

@@ -11,7 +11,7 @@ import pyarrow as pa
 from hermes_stats.core import Flags, Floats, InputError, enforce
 from hermes_stats.data import Column, Dataset, Entry, ImputedData, arrow
 from hermes_stats.io.cells.columns import absent_rows, untyped
-from hermes_stats.io.cells.distinct import Cells, code_text, is_number
+from hermes_stats.io.cells.distinct import Cells, code_text
 from hermes_stats.io.cells.levels import level_positions
 from hermes_stats.io.cells.recoding import is_recoded
 from hermes_stats.io.cells.rendering import has_imputed_dates, rendered, with_native_type
@@ -103,18 +103,14 @@ def _restored(column: Column, original: "pd.Series[Any]") -> Any:
         return _series(column).set_axis(original.index)
     if column.type in ("id", "text", "date") and not column.entry.missing:
         return original.copy()
-    if column.source is None:
-        column = replace(column, source=column_from_series(column.name, original).source)
+    source = column_from_series(column.name, original).source
+    column = replace(column, source=source) if column.source is None else column
     gaps, idle = absent_rows(column)
-    if (
-        (column.type == "numeric" or column.entry.unit)
-        and not column.levels
-        and column.limits is None
-        and not is_number(column.source)
-    ):
-        cells, is_truth = Cells.of(column.source), pa.types.is_boolean(column.source.type)
+    is_number = (column.type == "numeric" or column.entry.unit) and not column.levels and column.limits is None
+    if is_number and pa.types.is_dictionary(source.type):
+        cells = Cells.of(source)
         # A limit or a unit alone kept the original from being numbers.
-        if (cells.rows_of(np.isnan(cells.numbers)) & ~gaps & ~idle).any() and not is_truth:
+        if (cells.rows_of(np.isnan(cells.numbers)) & ~gaps & ~idle).any():
             return _series(column).set_axis(original.index)
     blanks, filled = gaps & np.isnan(column.values), gaps & ~np.isnan(column.values)
     restored = original.copy()

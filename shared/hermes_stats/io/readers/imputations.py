@@ -75,6 +75,9 @@ def _own_variable(column: Column, saved: SavedVariable, stack: Stack) -> tuple[C
     gaps = _gaps(values, stack)
     gaps[saved.unanimous] = True
     variable = replace(_original(stacked, stack, gaps), type=saved.entry.type or stacked.type, entry=saved.entry)
+    if variable.type == "id" and variable.levels:  # stacked, any identifier repeats
+        alone, _ = type_column(replace(variable, entry=entry))
+        variable = replace(variable, values=alone.values, levels=alone.levels)
     variable = with_censored_rows(variable, saved.censored or {})
     if saved.unfilled is not None:
         blank = np.setdiff1d(np.flatnonzero(np.isnan(values).all(axis=0)), saved.unfilled)

@@ -81,7 +81,7 @@ def _apply_catalogue(about: Any, options: ReadOptions) -> list[Notice]:
         raise InputError(
             f"Its catalogue cannot be read ({error}). Set the option catalogue to a .sas7bcat file."
         ) from None
-    formats = {name.upper(): labels for name, labels in formats.items()}
+    formats = {name.upper().rstrip("."): labels for name, labels in formats.items()}
     for name, format in about.original_variable_types.items():
         if labels := formats.get((format or "").upper().rstrip("0123456789.")):
             about.variable_value_labels[name] = {code: label for code, label in labels.items() if code == code}

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from hermes_stats.core import InputError, LimitError, Notice, limit
 from hermes_stats.core.wording import first_few
 from hermes_stats.data import Column, Dataset
-from hermes_stats.io.cells.distinct import NUMBER, code_text
+from hermes_stats.io.cells.distinct import NUMBER, Cells, code_text
 from hermes_stats.io.cells.levels import distinct_labels
 from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.cells.vocabulary import words_of
@@ -66,6 +66,13 @@ def with_dictionary(columns: list[Column], notices: list[Notice], path: Path) ->
 def _labelled(column: Column, field: Field | None) -> Column:
     if not field:
         return column
+    cells, labels = Cells.of(column.source), list(field.choices.values())
+    if (
+        labels
+        and not cells.coded(list(field.choices)).any()
+        and (cells.absent(column.entry)[0] | cells.coded(labels)).all()
+    ):
+        column = replace(column, entry=column.entry.model_copy(update={"levels": labels}))
     return replace(
         column, entry=column.entry.model_copy(update={"label": field.label or None}), value_labels=field.choices
     )

@@ -56,7 +56,8 @@ def duplicate_rows(dataset: Dataset, spec: Spec) -> Iterator[Notice]:
     originals = np.unique(firsts)
     chance = np.full(len(copies), float(len(originals)) ** 2)
     for codes in map(cell_codes, dataset):
-        chance *= np.bincount(codes[originals])[codes[copies]] / len(originals)
+        others = np.bincount(codes[originals])[codes[copies]] - 1
+        chance *= np.maximum(others, 0.1) / len(originals)
     is_keyed = any(each.type == "id" and not np.isnan(each.values[copies]).any() for each in dataset)
     if is_keyed or np.mean(chance < thresholds.DUPLICATE_CHANCE) > 0.5:
         pairs = first_few(f"{row + 1} as {firsts[row] + 1}" for row in copies)
