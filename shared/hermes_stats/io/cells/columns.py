@@ -108,7 +108,7 @@ def _kind(column: Column, cells: Cells, observed: Flags) -> inference.Inferred:
 def _from_other_spellings(column: Column, cells: Cells, observed: Flags) -> Typed | None:
     """Numbers or dates, once words for a gap are set aside and a unit is taken off."""
     name, entry = column.name, column.entry
-    if not np.isnan(cells.numbers[observed]).any():
+    if not np.isnan(cells.numbers[observed]).any() or not cells.has_digits:
         return None
     unknown = observed & vocabulary.among(cells.trimmed, "unknown")
     rest, notices, is_open = observed & ~unknown, list[Notice](), entry.type is None

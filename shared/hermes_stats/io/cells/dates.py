@@ -1,5 +1,6 @@
 """Parsing dates as people write them, into days since 1970."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from hermes_stats.core import Floats, Notice
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.distinct import parse_numbers
-from hermes_stats.io.cells.vocabulary import month_numbers
+from hermes_stats.io.cells.vocabulary import LETTER, month_numbers
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -18,8 +19,8 @@ SECONDS_A_DAY = 86_400
 CENTURY_PIVOT = 30  # as in Excel: 29 is 2029, and 30 is 1930
 SERIALS = (3_000, 66_000)  # Excel's numbers for the days from 1908 to 2080. Smaller ones are likelier codes
 _SERIAL_OF_1970 = 25_569
-_SHORT_YEAR = r"^\d\d?\.?[-/. ](\d\d?|\pL+\.?)[-/. ]\d\d($|[ T])"
-_NAME, _WEEKDAY = r"(?P<month>\pL{3,12})", r"^(?:[\pL-]{2,13}\.?,? (?:de[nr] |le )?)?"
+_SHORT_YEAR = rf"^\d\d?\.?[-/. ](\d\d?|{LETTER}+\.?)[-/. ]\d\d($|[ T])"
+_NAME, _WEEKDAY = rf"(?P<month>{LETTER}{{3,12}})", rf"^(?:{LETTER}+(?:-feira)?\.?,? (?:de[nr] |le )?)?"
 
 _TIME = (
     r"(?:(?:,? +|t|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
@@ -37,12 +38,12 @@ _ORDERED = {
     "dmy": rf"^(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_YEAR}",
     "mdy": rf"^(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_YEAR}",
 }
-_ANY = r"^\d{1,4}[-/.]\d\d?[-/.]\d|\d\D{0,6}\pL{3}\D{0,14}\d\d|\pL{3}\.?[- ]\d\d?\w*,?[- ]\d{4}"
+_ANY = re.compile(r"^\d{1,4}[-/.]\d\d?[-/.]\d|\d\D{0,6}[^\W\d]{3}\D{0,14}\d\d|[^\W\d]{3}\.?[- ]\d\d?\w*,?[- ]\d{4}")
 
 
 def could_be_dates(texts: Array) -> bool:
     """A quick look at the first few, to spare most columns the parsing."""
-    return bool(arrow.matches(texts[:50], _ANY, ignore_case=True).any())
+    return any(_ANY.search(text[:60]) for text in texts[:50].to_pylist() if text)
 
 
 def parse_dates(texts: Array, order: DateOrder) -> Floats:

@@ -54,6 +54,10 @@ class Cells:
         return parse_numbers(self.trimmed)
 
     @cached_property
+    def has_digits(self) -> bool:
+        return bool(arrow.matches(self.texts, r"\d").any())
+
+    @cached_property
     def limits(self) -> Floats:
         return parse_limits(self.trimmed)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hermes_stats.io.cells.vocabulary import any_of, folded, scales
+from hermes_stats.io.cells.vocabulary import folded, scales, words
 
 _ROMAN = ("0", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 _FIGURE = r"(\d+(?:[.,]\d+)?)"
@@ -42,9 +42,9 @@ def _side(sign: str) -> int:
 
 def _stages(texts: list[str]) -> list[Rank]:
     """Roman numerals, alone or after a word such as stage; figures only after one."""
-    pattern = rf"({any_of('stage')}(?: {any_of('stage')})?)? ?([ivx]+|\d+) ?([a-c]\d?)?"
+    pattern = r"([a-z ]*?) ?((?<![a-z])[ivx]+|\d+) ?([a-c]\d?)?"
     found = [match for text in texts if (match := re.fullmatch(pattern, text))]
-    if len(found) < len(texts) or len({each[1] for each in found}) > 1:
+    if len(found) < len(texts) or len({each[1] for each in found}) > 1 or not words("stage") >= {*found[0][1].split()}:
         return []
     figures = [each[2] for each in found]
     if set(figures) <= set(_ROMAN) and {"ii", "iii"} & set(figures):

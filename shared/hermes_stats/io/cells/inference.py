@@ -34,6 +34,8 @@ def infer_type(name: str, cells: Cells, observed: Flags) -> Inferred:
         return kind, notices or [Notice(code="leading_zeros", variable=name, message=message)]
     if (numbers == observed).all():
         return "numeric", []
+    if not cells.has_digits:
+        return _words(name, cells, observed)
     return (
         _dates(name, cells, observed)
         or _several(name, cells, observed)

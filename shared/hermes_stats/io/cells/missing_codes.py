@@ -109,7 +109,8 @@ def _negative(observed: Floats, low: float) -> Iterator[float]:
     if len(codes) <= _MOST_CODES and len(rest) > 1 and not (codes % 1).any():
         is_apart = rest[0] - codes[-1] > max(1, 3 * np.median(np.diff(rest[:10])))
         is_customary = len(rest) > 10 and (rest[:10] % 1).any() and len(codes) < is_below.sum()
-        yield from codes if is_apart or is_customary else ()
+        is_chosen = all(code > -10 or code in _CODES or (observed == code).sum() > 1 for code in codes)
+        yield from codes if is_chosen and (is_apart or is_customary) else ()
 
 
 def _past_a_scale(observed: Floats, low: float, high: float) -> Iterator[float]:

@@ -1,56 +1,73 @@
 """What a column's name says that it holds: an identifier, codes or dates."""
 
 import re
+from functools import lru_cache
 
-from hermes_stats.io.cells.vocabulary import any_of, words_of
+from hermes_stats.io.cells.vocabulary import compounds, words_of
 
 _COMPOUND = 4  # letters. A word so long also counts where it ends a longer one, as in opnamedatum
+_KEYS = {"id", "ids", "mrn", "uid", "uuid", "pid", "ssn", "seqn", "identifier", "rowname", "rownames", "unnamed"}
+_LINKS, _JOINS = ("", "s", "n", "en"), ("", "de", "du", "di", "da", "do", "del")  # Patient-en-nummer, numéro de dossier
 
 
 def named_like_person(name: str) -> bool:
     """Its values tell patients apart, even if some come twice."""
-    return _is_numbered(name, "person") or _has(rf"^{any_of('identifier')}( ?{any_of('number')})?( \d+)?$", name)
+    whole, own = "".join(_words(name)), compounds("identifier")
+    numbered = (whole.removesuffix(number) for number in compounds("number"))
+    return whole in own or not own.isdisjoint(numbered) or _is_numbered(name, "person")
 
 
 def named_like_identifier(name: str) -> bool:
-    anywhere = r"(^| )(id|ids|mrn|uid|uuid|pid|ssn|seqn|identifier)( \d+)?$|^id |^(row ?names?|unnamed \d+)$"
-    return named_like_person(name) or _has(anywhere, name) or _is_numbered(name, "episode", "place")
+    is_key = not _KEYS.isdisjoint(_endings(name)) or _words(name)[:1] == ("id",)
+    return is_key or named_like_person(name) or _is_numbered(name, "episode", "place")
 
 
 def named_like_code(name: str) -> bool:
     """As in postcode, icd9, code_diagnostic and site_id. But icd_shocks is a count."""
-    code = any_of("code")
-    found = re.search(rf"(^| ){code}( \d+)*( [a-z]{{1,2}})?$|^(code|cod\w+) |(^| )id( \d+)?$", words_of(name))
-    return bool(found or _ends_with(name, code) or _is_numbered(name, "place")) and not named_like_measure(name)
+    words, codes = _words(name), compounds("code")
+    leads = len(words) > 1 and words[0] in codes and words[0].startswith(("cod", "kod"))
+    found = leads or words[-1:] == ("id",) or not codes.isdisjoint(_endings(name)) or _ends_with(name, "code")
+    return (found or _is_numbered(name, "place")) and not named_like_measure(name)
 
 
 def named_like_date(name: str) -> bool:
     """As in admission_date, DOB and opnamedatum; or an event and nothing else, as in admitted_on."""
-    date, event = any_of("date"), any_of("event")
-    is_said = _has(rf"(^| ){date}( |$)", name) or _ends_with(name, date)
-    return (is_said or _has(rf"^{event}( on| at| \d+)?$", name)) and not named_like_measure(name)
+    words = [each for each in _words(name) if each not in ("on", "at")]
+    is_said = not compounds("date").isdisjoint(words) or _ends_with(name, "date")
+    return (is_said or "".join(words) in compounds("event")) and not named_like_measure(name)
 
 
 def named_like_birth(name: str) -> bool:
-    return _has(rf"(^| ){any_of('birth')}", name)
+    return any(word.startswith(tuple(compounds("birth"))) for word in _words(name))
 
 
 def named_like_measure(name: str) -> bool:
-    return _has(rf"(^| )({any_of('measure')}|follow ?up time|fu|[txyz])( |$)", name)
+    return not compounds("measure").isdisjoint(_words(name))
 
 
-def _has(pattern: str, name: str) -> bool:
-    return bool(re.search(pattern, words_of(name.replace("#", " no").replace("°", "o ").replace("º", "o "))))
+@lru_cache(maxsize=10_000)
+def _words(name: str) -> tuple[str, ...]:
+    """Without its figures, as those of icd9 or of a second column of that name."""
+    return tuple(word for word in words_of(re.sub("[°º]", "o ", name).replace("#", " no")).split() if word.isalpha())
 
 
-def _ends_with(name: str, pattern: str) -> bool:
-    found = re.search(rf"({pattern})( \d+)?$", words_of(name))
-    return (
-        found is not None and len(found[1]) >= _COMPOUND and not re.search(r"(up|candi|bar)(date|code)", name.lower())
-    )
+def _endings(name: str) -> list[str]:
+    """Its last word, its last two as one, and so on."""
+    return ["".join(_words(name)[start:]) for start in range(len(_words(name)))][-4:]
+
+
+def _ends_with(name: str, key: str) -> bool:
+    last = "".join(_words(name)[-1:])
+    is_compound = any(last.endswith(word) for word in compounds(key) if len(word) >= _COMPOUND)
+    return is_compound and not last.endswith(("update", "candidate", "barcode"))
 
 
 def _is_numbered(name: str, *nouns: str) -> bool:
     """As in hospital_no, Patientennummer and numéro de dossier."""
-    noun, number = any_of(*nouns), any_of("number")
-    return _has(rf"(^| ){noun}(s|n|en)? ?{number}( \d+)?$|^{number} ?(d[aeiou]? |del )?{noun}$", name)
+    whole, numbers = "".join(_words(name)), compounds("number")
+    before = [
+        each.removesuffix(number) for each in _endings(name) for number in numbers - {"n"} if each.endswith(number)
+    ]
+    after = [whole.removeprefix(number) for number in numbers if whole.startswith(number)]
+    found = {each.removesuffix(link) for each in before for link in _LINKS}
+    return not compounds(*nouns).isdisjoint(found | {each.removeprefix(join) for each in after for join in _JOINS})

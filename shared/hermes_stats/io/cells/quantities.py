@@ -13,15 +13,15 @@ from hermes_stats.core import Flags
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.distinct import COMPARISON, Cells, as_text, parse_numbers
-from hermes_stats.io.cells.vocabulary import folded, words, words_of
+from hermes_stats.io.cells.vocabulary import LETTER, folded, words, words_of
 
 _WITH_UNIT = (
     r"^(?P<sign>(?:[<>]=?|[≤≥])?) *(?P<before>[$£€]?) *(?P<figure>[-+]?\d(?:[\d.,]*\d)?)"
-    r"(?P<space>[ \x{a0}\x{202f}]*)(?P<after>(?:[\pL%‰°$£€/][^,;:<>=+()-]{0,19})?)$"
+    rf"(?P<space>[ \x{{a0}}\x{{202f}}]*)(?P<after>(?:(?:{LETTER}|[%‰°º$£€/])[^,;:<>=+()-]{{0,19}})?)$"
 )
-_WEEKS = r"^(?P<weeks>\d\d?) ?(?:\pL{0,7} ?\+|w\pL*| ) ?(?P<days>[0-6]) ?(?:/7)? ?\pL{0,7}$"
+_WEEKS = r"^(?P<weeks>\d\d?) ?(?:[a-z]* ?\+|w[a-z]*|sa?| ) ?(?P<days>[0-6]) ?(?:/7)? ?[a-z]{0,7}$"
 _CLOCK = (
-    r"^(?P<sign>-?)(?P<h>\d{1,4})[:hu](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))? ?(?P<half>[ap]m)?(?: ?[hu]\pL*)?$"
+    r"^(?P<sign>-?)(?P<h>\d{1,4})[:hu](?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))? ?(?P<half>[ap]m)?(?: ?[hu][a-z]*)?$"
 )
 _PRESSURE = r"^(?P<high>\d{2,3}) ?/ ?(?P<low>\d{2,3})(?: ?mm ?hg)?$"
 _MOST_UNITS, _MANY, _FEW = 30, 10, 5

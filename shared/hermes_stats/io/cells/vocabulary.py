@@ -14,13 +14,18 @@ from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "\u0131": "i", "\u2019": "'"})
+LETTER = (
+    r"[A-Za-z\x{b5}\x{c0}-\x{24f}\x{3bc}]"  # Latin, and micro. For \pL, Arrow takes milliseconds to compile a pattern
+)
 _SHORTEST_MONTH = 3
 
 
 def folded(text: str) -> str:
     """In lower case and without accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_LETTERS)
-    return letters if letters.isascii() else "".join(each for each in letters if not unicodedata.combining(each))
+    return "".join(each for each in letters if not unicodedata.combining(each))
 
 
 def words_of(text: str) -> str:
@@ -50,10 +55,21 @@ def words(*keys: str) -> frozenset[str]:
 
 
 @cache
-def any_of(*keys: str) -> str:
-    """A pattern for `words_of` a text. A space within an item may be lacking, as in a compound."""
-    items = sorted({words_of(item) for item in words(*keys)} - {""}, key=lambda item: (-len(item), item))
-    return f"(?:{'|'.join(item.replace(' ', ' ?') for item in items)})"
+def compounds(*keys: str) -> frozenset[str]:
+    """Each item as one word, since a name may be written either way."""
+    return frozenset(item.replace(" ", "") for item in words(*keys))
+
+
+def begins_with(text: str, key: str) -> bool:
+    """After any figure, as in "40 rows"."""
+    first = words_of(text).lstrip("0123456789 ").split()[:3]
+    return any("".join(first[:count]) in compounds(key) for count in range(1, len(first) + 1))
+
+
+def may_begin_with(texts: Array, *keys: str) -> Flags:
+    """A quick look at many texts, by their first word alone."""
+    first = pc.replace_substring_regex(pc.utf8_lower(texts), rf"(?s)^({LETTER}*).*", r"\1")
+    return arrow.among(first, [item.split()[0] for key in keys for item in (*_as_written(key), *words(key))])
 
 
 def among(texts: Array, key: str) -> Flags:

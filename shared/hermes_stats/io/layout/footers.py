@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import takewhile
+from itertools import filterfalse, takewhile
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.distinct import Cells, as_text, is_number, parse_numbers
-from hermes_stats.io.cells.vocabulary import any_of, words_of
+from hermes_stats.io.cells.vocabulary import begins_with, may_begin_with, words_of
 from hermes_stats.io.layout.rows import Profile, Row, is_gap, is_word, shape
 
 LONGEST_FOOTER = 40
-_SAMPLE_ROWS, _JUDGED_COLUMNS, _MOST_SUBTOTALS = 100, 50, 1_000
+_SAMPLE_ROWS, _JUDGED_COLUMNS, _MOST_SUBTOTALS = 40, 50, 1_000
 _MARKED = re.compile(r"[*†‡§¹²³©]|[#(\[]|--|[a-z0-9][)] ")
 _AGGREGATES: dict[str, Callable[[Floats], Any]] = {
     "sum": np.sum,
@@ -114,11 +114,13 @@ class _Table:
 
     def subtotals(self, end: int) -> Iterator[int]:
         """Of the rows before `end`. A word such as total can be a level too, so nearly all its rows must add up."""
-        pattern = rf"^{any_of('summary', 'note').replace(' ?', '[ -]?')}($|[^\pL\d]|\d+ )"
         labelled = np.zeros(self.rows, bool)
-        for column in [each for each in self._columns[:_JUDGED_COLUMNS] if not is_number(each)][:3]:
-            if (found := arrow.matches(column.dictionary, pattern, ignore_case=True)).any():
-                cells = Cells.of(column)
+        for column in filterfalse(is_number, self._columns[:3]):
+            if not any(map(is_word, column.dictionary[:20].to_pylist())) and len(column.dictionary) > _MOST_SUBTOTALS:
+                continue  # numbers
+            if 0 < (found := may_begin_with(column.dictionary, "summary", "note")).sum() <= _MOST_SUBTOTALS:
+                cells, texts = Cells.of(column), arrow.keep(column.dictionary, found).to_pylist()
+                found[found] = [begins_with(each, "summary") or begins_with(each, "note") for each in texts]
                 labelled |= cells.rows_of(found & (cells.counts <= min(end / 3, _MOST_SUBTOTALS)))
         labelled[end:] = False
         if not 0 < len(rows := np.flatnonzero(labelled).tolist()) <= _MOST_SUBTOTALS:
@@ -129,7 +131,7 @@ class _Table:
             (row,) = self.between(at, at + 1)
             label = words_of(next(filter(is_word, row.cells), "")).partition(" ")[0]
             if row.filled == 1 and len(row.cells) > 2:
-                verdicts[label][at] = " " in max(row.cells)
+                verdicts[label][at] = " " in max(row.cells) and begins_with(max(row.cells), "note")
             elif sum(verdicts[label].values()) >= len(verdicts[label]) - 3:  # or else it is a level
                 bodies = (data & (blocks == blocks[at] - 1), data & (blocks == blocks[at]), data)
                 verdicts[label][at] = any(self._adds_up(row, body) for body in bodies)
@@ -157,8 +159,9 @@ def _readings(cell: str) -> Iterator[tuple[float, float]]:
 
 
 def _is_far(profile: Profile, cell: str) -> bool:
-    sizes = [[abs(value) for value, _ in _readings(each)] for each in (cell, *profile.cells)]
-    return bool(sizes[0]) and max(sizes[0]) > 2 * max((min(each) for each in sizes[1:] if each), default=np.inf)
+    size = max((abs(value) for value, _ in _readings(cell)), default=0)
+    others = (min((abs(value) for value, _ in _readings(each)), default=0) for each in profile.cells)
+    return all(size > 2 * each for each in others)
 
 
 def _is_too_fine(profile: Profile, cell: str) -> bool:
@@ -171,7 +174,7 @@ def _label(row: Row, above: list[Profile], key: str) -> int | None:
     if place is None or row.cells[place] in above[place].cells or is_gap(cell := row.cells[place]):
         return None
     is_like = above[place].has_digits and above[place].suits(cell)  # N12, among identifiers
-    return place if not is_like and re.match(rf"(\d+ )?{any_of(key)}( |$)", words_of(cell)) else None
+    return place if not is_like and begins_with(cell, key) else None
 
 
 def _is_odd(row: Row, usual: list[Profile]) -> bool:

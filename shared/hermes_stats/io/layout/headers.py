@@ -116,7 +116,7 @@ def _verdicts(row: Row, below: Sequence[Row]) -> list[tuple[bool, Profile, str]]
 
 
 def _are_units(row: Row, below: Sequence[Row]) -> bool:
-    verdicts = _verdicts(row, below)
+    verdicts = [] if row.has_figures else _verdicts(row, below)
     like = [each.has_digits for _, each, cell in verdicts if is_unit(cell) or _LIKE_UNIT.fullmatch(cell)]
     is_rule = (
         row.filled > 1
@@ -129,6 +129,8 @@ def _are_units(row: Row, below: Sequence[Row]) -> bool:
 
 def _is_surely_data(row: Row, below: Sequence[Row]) -> bool:
     """Whole numbers alone could be years or visits."""
+    if any(is_word(row.cells[place]) for place in _number_columns(below, min(len(row.cells), 3))):
+        return False
     verdicts = _verdicts(row, below)
     is_telling = any(not cell.isdecimal() and (is_word(cell) or _is_data(row, below)) for _, _, cell in verdicts)
     return len(verdicts) > max(1, row.filled / 2) and is_telling and all(suits for suits, _, _ in verdicts)

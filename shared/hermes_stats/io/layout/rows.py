@@ -9,6 +9,7 @@ from hermes_stats.io.cells.distinct import COMPARISON, MISSING_SPELLINGS
 from hermes_stats.io.cells.vocabulary import folded, words
 
 FIGURE = re.compile(r"[+-]?[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?")
+_FIGURE_OR_LIMIT = re.compile(f"({COMPARISON})?{FIGURE.pattern}")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Row:
 
 
 def is_word(cell: str) -> bool:
-    return cell.lower() not in MISSING_SPELLINGS and not FIGURE.fullmatch(re.sub(f"^{COMPARISON}", "", cell))
+    return cell.lower() not in MISSING_SPELLINGS and not _FIGURE_OR_LIMIT.fullmatch(cell)
 
 
 def is_gap(cell: str) -> bool:

@@ -1,7 +1,6 @@
 """Reading CSV and TSV files as people save them."""
 
 import csv
-import io
 import re
 import shutil
 from collections import Counter
@@ -62,10 +61,12 @@ def read_delimited(path: Path, options: ReadOptions, scratch: Path, exact: bool)
 
 
 def _first_lines(path: Path, more: int) -> list[str]:
+    lines, room = list[str](), _BLOCK
     with path.open(encoding="utf-8", newline="") as file:
-        head = file.read(_BLOCK)
-    lines = list(islice(io.StringIO(head, newline=""), min(more, _BLOCK) + SAMPLE_ROWS))
-    return lines[:-1] or lines if len(head) == _BLOCK else lines
+        while len(lines) < more + SAMPLE_ROWS and (line := file.readline(room)):
+            lines.append(line)
+            room -= len(line)
+    return lines if room else lines[:-1] or lines
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

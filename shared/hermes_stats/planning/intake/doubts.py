@@ -178,7 +178,7 @@ def _is_variant(level: str, text: str, other: str, full: str, share: float) -> b
     is_word = " " not in (level if longer == text else other).strip()
     if longer.startswith(shorter) and is_word and (len(shorter) == 1 or level.endswith(".")):  # M for male
         return len(longer) > 2 or longer in ("no", "ja", "si")
-    if len(longer) < 4 or len(longer) - len(shorter) > 1 or share > thresholds.RARE_SPELLING:
+    if len(longer) < 4 or text[0] != full[0] or len(longer) - len(shorter) > 1 or share > thresholds.RARE_SPELLING:
         return False
     return sum(block.size for block in SequenceMatcher(None, text, full).get_matching_blocks()) >= len(longer) - 1
 
