@@ -11,7 +11,7 @@ from hermes_stats.core.records import optional
 from hermes_stats.data import Entry, Trace
 
 # Notices that quote cells stay out. Those that still matter are made again from the data.
-QUOTING_NOTICES = ("stray_text", "ambiguous_date", "error_cells", "decimal_mark", "list_or_decimal")
+QUOTING_NOTICES = ("stray_text", "ambiguous_date", "error_cells", "decimal_mark", "list_or_decimal", "negative_numbers")
 
 PlanRecord = TypeVar("PlanRecord")  # the caller's: it is stored and validated here, and never looked into
 

@@ -139,6 +139,7 @@ def test_a_last_patient_who_does_not_fit_is_no_footer(tmp_path, last):
         ([None, None, None, "kg", None], "kg"),
         ([None, "(jaar)", "m/v", "[kg]", "/min"], "kg"),
         ([None, None, None, None, "(at rest)"], None),
+        ([None, "-", None, "-", "-"], None),
         (["-------", "---", "---", "------", "-----"], None),
     ],
 )

@@ -350,3 +350,13 @@ def test_other_levels_get_no_order(levels):
 
 def test_grades_are_ordered_once_their_unknown_is_a_gap():
     assert settled(typed(["high", "low", "medium", "unknown"] * 3))["v"].levels == ("low", "medium", "high")
+
+
+@pytest.mark.parametrize("ending", ["csv", "ssv"])
+@pytest.mark.parametrize(("cell", "value"), [("(8)", -8), ("12-", -12), ("１２", 12)])
+def test_accountants_signs_and_wide_digits_are_read(tmp_path, cell, value, ending):
+    assert read(tmp_path, [0.5, 3, 20, 41.5, cell], ending)["v"].values.tolist() == [0.5, 3, 20, 41.5, value]
+
+
+def test_brackets_around_a_weight_are_no_minus(tmp_path):
+    assert codes(read(tmp_path, [*WEIGHTS, "(80)"], "csv")) == ["stray_text"]

@@ -12,8 +12,8 @@ from hermes_stats.data import Column, Entry, arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells import dates
 from hermes_stats.io.cells.columns import untyped
-from hermes_stats.io.cells.decimals import plain_numbers
 from hermes_stats.io.cells.distinct import Cells, as_text, is_number, shorten
+from hermes_stats.io.layout.decimals import plain_numbers
 from hermes_stats.io.layout.filling import filled_down, unfilled_notices
 from hermes_stats.io.layout.footers import other_rows
 from hermes_stats.io.layout.headers import Header

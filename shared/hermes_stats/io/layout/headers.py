@@ -118,12 +118,8 @@ def _verdicts(row: Row, below: Sequence[Row]) -> list[tuple[bool, Profile, str]]
 def _are_units(row: Row, below: Sequence[Row]) -> bool:
     verdicts = [] if row.has_figures else _verdicts(row, below)
     like = [each.has_digits for _, each, cell in verdicts if is_unit(cell) or _LIKE_UNIT.fullmatch(cell)]
-    is_rule = (
-        row.filled > 1
-        and not "".join(row.cells).strip("-=")
-        and "---" in "".join(row.cells)
-        and row.filled == len(row.cells)
-    )
+    dashes = "".join(row.cells)
+    is_rule = row.filled > 1 and not dashes.strip("-=") and (not row.cells[0] or len(dashes) > 2 * row.filled)
     return is_rule or (any(like) and 2 * len(like) >= len(verdicts) and not any(suits for suits, _, _ in verdicts))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from hermes_stats.core import Flags, InputError, Notice
@@ -12,6 +13,7 @@ from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.answers import LIST, are_surely_lists, could_be_lists
 from hermes_stats.io.cells.distinct import COMPARISON, MISSING_SPELLINGS, Cells, is_number, parse_numbers
 from hermes_stats.io.cells.names import named_like_identifier
+from hermes_stats.io.layout.signs import UNUSUAL_SIGNS, with_usual_signs
 
 _SPACING = r" '\x{2019}\x{a0}\x{202f}\x{2009}"
 _MINUS = "\N{MINUS SIGN}"
@@ -44,13 +46,15 @@ def plain_numbers(
     """New texts for each column of encoded text whose numbers are not written as a program writes them."""
     shown: set[str | None] = {"." for column in columns.values() if is_number(column)}
     columns = {name: column for name, column in columns.items() if not is_number(column)}
-    unusual = rf"\d[,{_SPACING}]\d|^-?,\d|^{_MINUS}"
+    unusual = rf"\d[,{_SPACING}]\d|^-?,\d|^{_MINUS}|{UNUSUAL_SIGNS}"
     if (
         stated != ","
         and separator != ";"
         and not any(arrow.matches(each.dictionary, unusual).any() for each in columns.values())
     ):
         return {}
+    rewritten = {name: with_usual_signs(name, Cells.of(column), notices) for name, column in columns.items()}
+    columns = {name: pa.DictionaryArray.from_arrays(each.indices, rewritten[name]) for name, each in columns.items()}
     readings = {
         name: reading
         for name, column in columns.items()
@@ -59,7 +63,6 @@ def plain_numbers(
     cells = {name: Cells.of(reading.column) for name, reading in readings.items()}
     listing = {name for name in readings if not stated and could_be_lists(cells[name], cells[name].counts > 0)}
     shown |= {reading.shown_mark for name, reading in readings.items() if name not in listing} - {None}
-    rewritten = {}
     for name, reading in readings.items():
         if name in listing:
             if ("," not in shown and (shown or separator == ",")) or are_surely_lists(cells[name]):
