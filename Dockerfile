@@ -20,5 +20,6 @@ ENV PATH=/opt/hermes/bin:$PATH HERMES_HOME=/data NUMBA_CACHE_DIR=/var/cache/herm
 USER 10001
 WORKDIR /data
 RUN python -m hermes_stats.imputing.kernels.compiling
+VOLUME /data
 EXPOSE 8000
 CMD ["hermes-mi", "serve", "--host", "0.0.0.0"]

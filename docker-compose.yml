@@ -9,6 +9,7 @@ x-hermes: &hermes
   build: .
   init: true
   restart: unless-stopped
+  mem_limit: 1g
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   env_file:
@@ -24,6 +25,7 @@ x-health: &health
 services:
   postgres:
     image: postgres:15
+    mem_limit: 2g
     restart: unless-stopped
     environment:
       POSTGRES_USER: hermes
@@ -35,6 +37,7 @@ services:
 
   redis:
     image: redis:7
+    mem_limit: 256m
     restart: unless-stopped
     # The queue is rebuilt from the database, so Redis keeps nothing on disk.
     command: [redis-server, --save, "", --requirepass, "${REDIS_PASSWORD:?set REDIS_PASSWORD in .env}"]
@@ -57,6 +60,7 @@ services:
     <<: *hermes
     command: [hermes-mi, serve, missing-data, --host, 0.0.0.0, --port, "8000"]
     ports: ["127.0.0.1:8000:8000"]
+    mem_limit: 8g # it reads each upload whole
     environment:
       HERMES_SECRET: *secret
       HERMES_DATABASE_URL: *database-url
@@ -83,6 +87,7 @@ services:
   pooling:
     <<: *hermes
     command: [hermes-mi, serve, pooling, --host, 0.0.0.0, --port, "8002"]
+    mem_limit: 4g
     environment:
       HERMES_SECRET: *secret
       HERMES_DATABASE_URL: *database-url
@@ -96,6 +101,7 @@ services:
     <<: *hermes
     command: [hermes-mi, serve, web, --host, 0.0.0.0, --port, "8080"]
     ports: ["127.0.0.1:8080:8080"]
+    mem_limit: 2g
     environment:
       HERMES_SECRET: *secret
       HERMES_MISSING_DATA_URL: http://missing-data:8000
@@ -108,6 +114,7 @@ services:
   worker:
     <<: *hermes
     command: [hermes-mi, worker]
+    mem_limit: 8g # for all its processes, each with a dataset
     environment:
       HERMES_SECRET: *secret
       HERMES_REDIS_URL: *redis-url

@@ -43,7 +43,7 @@ def open_analysis(call: Call, request: OpenAnalysisRequest) -> OpenAnalysisReply
     """A retry gets the same pool with a new token, since no token is kept in a form that could be shown again."""
     caller, seconds = call.caller, lifetime(call.server.settings, request.days)
     with call.server.database.writing() as session:
-        imputation = find_imputation(session, caller, request.imputation)
+        imputation = find_imputation(session, caller, request.imputation, "read")
         pool = add_analysis(call, session, request.model_dump_json(), imputation.id).id
         token = issue_token(session, caller.name, session.get_one(UserRow, caller.id), "package", seconds, pool)
         audit.record(session, caller.name, "open_analysis", imputation.dataset_id, imputation=imputation.id, pool=pool)

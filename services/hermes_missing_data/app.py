@@ -7,11 +7,11 @@ from typing import Any
 
 from fastapi import Depends, FastAPI, Request
 from fastapi_offline import FastAPIOffline
-from starlette.datastructures import Headers
-from starlette.types import Scope
 
 from hermes_missing_data.accounts import admission
+from hermes_missing_data.accounts.passwords import require_second_factor
 from hermes_missing_data.accounts.tokens import authenticate
+from hermes_missing_data.bodies import check_size
 from hermes_missing_data.jobs import job_data, leases
 from hermes_missing_data.metrics import WorkCollector
 from hermes_missing_data.routing import RequireToken, check_request
@@ -22,13 +22,10 @@ from hermes_protocol.errors import Forbidden, Problem
 from hermes_protocol.messages import Handlers
 from hermes_protocol.web import equip
 from hermes_stats import __version__
-from hermes_stats.core import LimitError, enforce
 
 _DESCRIPTION = """Multiple imputation as a service. Upload a dataset, send `impute`, and then send `analyse`.
 
 Get a token with `hermes-mi token NAME`, and give it to **Authorize**. Errors are RFC 9457 problem documents."""
-_UPLOADS = ("/v1/datasets", "/v1/imputations")
-_FORM_BYTES = 16_384  # what a form may add to its file
 
 
 def handlers(server: Server) -> Handlers:
@@ -69,8 +66,10 @@ def front_door(server: Server, check_ready: Callable[[], object]) -> FastAPI:
     )
     app.state.server = server
     app.add_middleware(RequireToken, server=server)
-    registry = equip(app, server.settings, check_ready, partial(_check_size, server), partial(_require_admin, server))
-    registry.register(WorkCollector(server.database))
+    registry = equip(
+        app, server.settings, check_ready, partial(check_size, server.settings), partial(_require_admin, server)
+    )
+    registry.register(WorkCollector(server))
     refusal = {"schema": Problem.model_json_schema()}
     refused: Any = {"4XX": {"description": "The request is refused.", "content": {"application/problem+json": refusal}}}
     for module in modules_of("hermes_missing_data.endpoints"):
@@ -86,16 +85,7 @@ def _with_basic_scheme(describe: Callable[[], dict[str, Any]]) -> dict[str, Any]
 
 
 def _require_admin(server: Server, request: Request) -> None:
-    caller = authenticate(server.database, request.headers.get("Authorization", ""))
+    caller = request.scope["caller"] = authenticate(server.database, request.headers.get("Authorization", ""))
     if not caller.admin or caller.analysis_id:
         raise Forbidden("Only an administrator may read the metrics.")
-
-
-def _check_size(server: Server, scope: Scope, size: int) -> None:
-    most = server.settings.max_message_bytes
-    if scope["path"] in _UPLOADS and Headers(scope=scope).get("Content-Type", "").startswith("multipart/form-data"):
-        enforce("upload_bytes", size - _FORM_BYTES, "The size of the file")
-    elif size > most and not scope["path"].startswith("/internal/"):
-        raise LimitError(
-            f"The request is past the limit of {most:,} bytes. Reduce it, or raise HERMES_MAX_MESSAGE_BYTES."
-        )
+    require_second_factor(server.settings, caller)

@@ -21,6 +21,7 @@ class Caller:
     admin: bool
     token_id: str
     analysis_id: str | None  # set when the token is limited to one analysis
+    has_one_factor: bool  # a password, and no second factor
 
 
 @dataclass(frozen=True)

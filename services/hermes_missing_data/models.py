@@ -39,6 +39,10 @@ class UserRow(Base):
     admin: Mapped[bool]
     disabled: Mapped[bool] = mapped_column(default=False)
     created_at: Mapped[Now]
+    totp_secret: Mapped[str | None]
+    totp_step: Mapped[int | None] = mapped_column(BigInteger)  # of the last code that was used
+    quota_bytes: Mapped[int | None] = mapped_column(BigInteger)
+    identities: Mapped[list["IdentityRow"]] = relationship(cascade="all, delete-orphan")
 
 
 class TokenRow(Base):
@@ -81,11 +85,12 @@ class AuditRow(Base):
 
     id: Mapped[int] = mapped_column(BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
     at: Mapped[Now]
-    user_name: Mapped[str | None]  # None: the command line on the server
+    user_name: Mapped[str | None]  # None: the server, its command line, or someone unknown
     action: Mapped[str]
     dataset_id: Mapped[str | None] = mapped_column(index=True)
     detail: Mapped[Json]
     request_id: Mapped[str | None]
+    address: Mapped[str | None]
 
 
 class Owned(Base):
@@ -109,6 +114,8 @@ class DatasetRow(Owned):
     rows: Mapped[int] = mapped_column(BigInteger, default=0)
     manifest: Mapped[Json] = mapped_column(default=dict, deferred=True)
     origin_id: Mapped[str | None] = _part_of("datasets")  # the dataset that a job made it from
+    renewed_at: Mapped[float | None]
+    warned_at: Mapped[float | None]  # of the end of its retention period
     owner: Mapped[UserRow] = relationship()
 
 
@@ -135,6 +142,7 @@ class ColumnRow(Base):
 
     dataset_id: Mapped[str] = _part_of("datasets", primary_key=True)
     digest: Mapped[str] = mapped_column(primary_key=True)
+    piece: Mapped[int] = mapped_column(primary_key=True)
     data: Mapped[bytes]
 
 
@@ -171,6 +179,7 @@ class BlockRow(Base):
     imputation_id: Mapped[str] = _part_of("imputations", primary_key=True)
     chain: Mapped[int] = mapped_column(primary_key=True)
     position: Mapped[int] = mapped_column(primary_key=True)
+    piece: Mapped[int] = mapped_column(primary_key=True)
     data: Mapped[bytes]
 
 

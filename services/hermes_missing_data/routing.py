@@ -14,20 +14,23 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from hermes_missing_data.accounts.access import Absent
+from hermes_missing_data.accounts.passwords import require_second_factor
 from hermes_missing_data.accounts.tokens import authenticate
 from hermes_missing_data.call import Call
 from hermes_missing_data.server import Server
-from hermes_protocol.errors import Forbidden
+from hermes_protocol.errors import Forbidden, Throttled, Unauthorized
 from hermes_stats.core import InputError, Record, suggestion
 
 SIGN_IN = "/v1/sign-in"
 Statement = TypeVar("Statement", bound=GenerativeSelect)
+Item = TypeVar("Item")
 _SURROGATE = re.compile(rb"\\u[dD]|\xed|\x00")  # escaped, in UTF-8, or perhaps in UTF-16
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
 
 
 class RequireToken:
-    """Names the caller before any route is chosen or any body is read, so no route can forget to."""
+    """Names the caller before any route is chosen or any body is read, and records who was refused."""
 
     def __init__(self, app: ASGIApp, server: Server) -> None:
         self._app = app
@@ -35,10 +38,20 @@ class RequireToken:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         path = scope.get("path", "")
-        if path.startswith("/v1/") and path != SIGN_IN:
-            authorization = Headers(scope=scope).get("Authorization", "")
-            scope["caller"] = await run_in_threadpool(authenticate, self._server.database, authorization)
-        await self._app(scope, receive, send)
+        try:
+            if path.startswith("/v1/") and path != SIGN_IN:
+                authorization = Headers(scope=scope).get("Authorization", "")
+                scope["caller"] = await run_in_threadpool(authenticate, self._server.database, authorization)
+            await self._app(scope, receive, send)
+        except (Unauthorized, Forbidden, Absent, Throttled) as error:
+            by = scope["caller"].name if "caller" in scope else None
+            await run_in_threadpool(self._server.refusals.record, by, error, route=_route(scope))
+            raise
+
+
+def _route(scope: Scope) -> str | None:
+    """Its pattern, since a path is the user's text. A request with a bad token has reached none."""
+    return f"{scope['method']} {scope['route'].path}" if "route" in scope else None
 
 
 async def check_request(request: Request) -> None:
@@ -71,9 +84,17 @@ async def _any_call(request: Request, _: Annotated[object, Depends(HTTPBearer(au
 PackageCall = Annotated[Call, Depends(_any_call)]  # for the few routes that a token limited to one analysis may use
 
 
-async def _user_call(call: PackageCall) -> Call:
+async def _enrolling_call(call: PackageCall) -> Call:
     if call.caller.analysis_id:
         raise Forbidden("This token only fetches one analysis's completed datasets and posts its results.")
+    return call
+
+
+EnrollingCall = Annotated[Call, Depends(_enrolling_call)]  # for what a user who still lacks a second factor may do
+
+
+async def _user_call(call: EnrollingCall) -> Call:
+    require_second_factor(call.server.settings, call.caller)
     return call
 
 
@@ -119,8 +140,8 @@ class _Paging:
         """One more than a page, to learn whether another follows."""
         return query.offset(self.offset).limit(self.limit + 1)
 
-    def among(self, names: list[str]) -> list[str]:
-        return names[self.offset : self.offset + self.limit + 1]
+    def among(self, items: list[Item]) -> list[Item]:
+        return items[self.offset : self.offset + self.limit + 1]
 
     def page(self, name: str, items: Sequence[object]) -> dict[str, Any]:
         following = self.request.url.include_query_params(offset=self.offset + self.limit)

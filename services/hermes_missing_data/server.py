@@ -2,12 +2,16 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from prometheus_client import Counter, Histogram
 from sqlalchemy.orm import Session
 
+from hermes_missing_data.accounts.refusals import Refusals
 from hermes_protocol.database import Database
 from hermes_protocol.settings import Settings
 from hermes_protocol.transport import Transport
@@ -38,6 +42,15 @@ class JobWaiters:
                 wake()
 
 
+def _job_seconds() -> Histogram:
+    meaning, bounds = "From the request for a job to its end.", (0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000)
+    return Histogram("hermes_job_seconds", meaning, ["verb", "state"], registry=None, buckets=bounds)
+
+
+def _job_failures() -> Counter:
+    return Counter("hermes_job_failures", "Jobs that failed.", ["verb", "problem"], registry=None)
+
+
 @dataclass(frozen=True)
 class Server:
     settings: Settings
@@ -46,6 +59,12 @@ class Server:
     endings: JobWaiters = field(default_factory=JobWaiters)
     enqueued: threading.Event = field(default_factory=threading.Event)  # wakes the dispatcher
     stopping: threading.Event = field(default_factory=threading.Event)
+    job_seconds: Histogram = field(default_factory=_job_seconds)
+    job_failures: Counter = field(default_factory=_job_failures)
+
+    @cached_property
+    def refusals(self) -> Refusals:
+        return Refusals(self.database)
 
     @contextmanager
     def changing_jobs(self) -> Iterator[Session]:
@@ -55,4 +74,7 @@ class Server:
         if session.info.get("enqueued"):
             self.enqueued.set()
         for job in session.info.get("ended", ()):
-            self.endings.announce(job)
+            self.job_seconds.labels(job.verb, job.state).observe(time.time() - job.created_at)
+            if job.state == "failed":
+                self.job_failures.labels(job.verb, job.error["type"].rpartition(":")[2]).inc()
+            self.endings.announce(job.id)

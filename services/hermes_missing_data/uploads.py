@@ -1,23 +1,21 @@
 """An uploaded file, and the options that say how to read it."""
 
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
-from tempfile import TemporaryDirectory, gettempdir
 
 from fastapi import UploadFile
 from pydantic import Field
 from starlette.datastructures import UploadFile as BaseUploadFile
 
 from hermes_stats.core import enforce
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.io.options import ReadOptions, ReadSettings
 from hermes_stats.io.sidecar import sidecar_path
 
 _CHUNK_BYTES = 2**20
-_PREFIX = "hermes-upload-"
 _DESCRIBING = ("catalogue", "dictionary")
 
 
@@ -47,8 +45,8 @@ def received(form: UploadForm) -> Iterator[Upload]:
     enforce("upload_bytes", sum(each.size or 0 for each in files.values()), "The size of the file")
     name = "".join(filter(str.isprintable, PureWindowsPath(form.file.filename or "").name)) or "data.csv"
     settings = ReadSettings.model_validate(form.model_dump(include=set(ReadSettings.model_fields), exclude_unset=True))
-    with TemporaryDirectory(prefix=_PREFIX) as folder:
-        path = Path(folder) / "upload"
+    with scratch_folder() as folder:
+        path = folder / "upload"
         paths = {"file": path, "plan": sidecar_path(path)} | {key: path.with_name(key) for key in _DESCRIBING}
         checksum, *others = (_saved(each, paths[key]) for key, each in files.items())
         options = ReadOptions(**dict(settings), **{key: str(paths[key]) for key in _DESCRIBING if key in files})
@@ -63,11 +61,3 @@ def _saved(upload: BaseUploadFile, path: Path) -> str:
             checksum.update(chunk)
             copy.write(chunk)
     return checksum.hexdigest()
-
-
-def remove_abandoned_uploads(before: float) -> None:
-    """A server that is killed while it reads a file leaves that file behind."""
-    for folder in Path(gettempdir()).glob(f"{_PREFIX}*"):
-        with suppress(OSError):  # another account's, or just removed
-            if folder.stat().st_mtime < before:
-                shutil.rmtree(folder)

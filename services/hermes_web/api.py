@@ -1,5 +1,6 @@
 """The API, called with the token of whoever is signed in. A refusal is raised as the error that it stands for."""
 
+import ssl
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,6 +10,8 @@ import httpx
 from pydantic import ValidationError
 from starlette.responses import Response, StreamingResponse
 
+from hermes_protocol import tls
+from hermes_protocol.addresses import vouching
 from hermes_protocol.errors import Problem, Unavailable, error_of
 from hermes_protocol.logs import request_id
 from hermes_stats.core import Record
@@ -16,10 +19,19 @@ from hermes_stats.core import Record
 Reply = TypeVar("Reply", bound=Record)
 
 
-def connect(url: str) -> httpx.Client:
+def connect(url: str, secret: str, trust: ssl.SSLContext) -> httpx.Client:
+    def vouch(request: httpx.Request) -> None:
+        request.headers.update(vouching(secret))
+
     # A proxy named in the environment must never see patient rows. A large file takes minutes to read.
-    limits = httpx.Limits(max_connections=None)
-    return httpx.Client(base_url=url, timeout=httpx.Timeout(1800, connect=3), limits=limits, trust_env=False)
+    return httpx.Client(
+        base_url=url,
+        timeout=httpx.Timeout(1800, connect=3),
+        limits=httpx.Limits(max_connections=None),
+        trust_env=False,
+        verify=trust,
+        event_hooks={"request": [vouch]},
+    )
 
 
 def segment(text: str) -> str:
@@ -33,7 +45,7 @@ class Api:
     token: str | None = None
 
     def send(self, method: str, path: str, *, wait: float = 0, stream: bool = False, **options: Any) -> httpx.Response:
-        headers = {"X-Request-ID": request_id.get() or "", "Prefer": f"wait={wait}"}
+        headers = {"X-Request-ID": request_id.get() or "", "Prefer": f"wait={wait}", **options.pop("headers", {})}
         headers |= {"Authorization": f"Bearer {self.token}"} if self.token else {}
         auth = options.pop("auth", None)
         try:
@@ -43,7 +55,8 @@ class Api:
                 return response
             problem = Problem.model_validate_json(response.read())
         except (httpx.HTTPError, ValidationError) as error:
-            raise Unavailable("The missing-data server cannot be reached. Try again shortly.") from error
+            remedy = tls.advice(error) or "Try again shortly."
+            raise Unavailable(f"The missing-data server cannot be reached. {remedy}") from error
         raise error_of(problem)
 
     def ask(self, reply: type[Reply], path: str, method: str = "GET", **options: Any) -> Reply:

@@ -1,7 +1,7 @@
 """The workbench's ASGI app and its security headers. It is served alone, or on one port with the API."""
 
 from fastapi import FastAPI, Request, Response
-from starlette.datastructures import MutableHeaders
+from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -23,7 +23,7 @@ _HEADERS = {
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
-_FORM_BYTES = 16 * 2**20
+_FORM_BYTES, _SMALL_FORM_BYTES = 16 * 2**20, 64 * 2**10
 
 
 def web_app(site: Site) -> FastAPI:
@@ -51,10 +51,12 @@ def beside(api: ASGIApp, web: ASGIApp) -> ASGIApp:
 
 
 def _check_size(scope: Scope, size: int) -> None:
-    if scope["path"] == "/":
-        enforce("upload_bytes", size - _FORM_BYTES, "The size of the file")  # the API has the exact say
-    elif size > _FORM_BYTES:
-        raise LimitError(f"The form is past the limit of {_FORM_BYTES:,} bytes. Reduce it.")
+    path = scope["path"]
+    most = _FORM_BYTES if path.startswith("/datasets/") else _SMALL_FORM_BYTES
+    if path == "/" and Headers(scope=scope).get("Content-Type", "").startswith("multipart/form-data"):
+        enforce("upload_bytes", size - _SMALL_FORM_BYTES, "The size of the file")  # the API has the exact say
+    elif size > most:
+        raise LimitError(f"The form is past the limit of {most:,} bytes. Reduce it.")
 
 
 async def _refused(request: Request, error: HTTPException) -> Response:

@@ -139,6 +139,10 @@ class Study:
         return self.go("run")
 
     @property
+    def shows_rows(self) -> bool:
+        return self.dataset.access != "analyse"
+
+    @property
     def is_running(self) -> bool:
         return self.run is not None and self.run.state in ACTIVE
 

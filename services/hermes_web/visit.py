@@ -25,6 +25,7 @@ from hermes_web.templating import Pager, render
 SELF_CONTAINED = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox allow-downloads"
 }
+SECOND_FACTOR = "/account/second-factor"
 _OWN_PAGE = re.compile(r"/(?![/\\])[!-~]{0,2000}")
 _MOST_FIELDS = 150_000  # a page of the predictor matrix of the widest dataset
 _TITLES = {403: "That is not allowed", 404: "There is no such page", 500: "Something went wrong", 503: "Try again soon"}
@@ -54,6 +55,11 @@ class Visit:
     def came_from(self) -> str:
         """The page that a form was on. Its own address may be no page."""
         return self.own_page(re.sub(r"^https?://[^/]*", "", self.request.headers.get("Referer", "")))
+
+    @property
+    def must_enrol(self) -> bool:
+        settings, user = self.site.settings, self.user
+        return bool(settings.require_totp and settings.passwords and user and user.password and not user.totp)
 
     def id(self, name: str) -> str:
         if not ((value := self.request.path_params[name]).isascii() and value.isalnum()):
@@ -113,9 +119,14 @@ async def _answer(visit: Visit, page: Page, public: bool) -> Response:
     request, site = visit.request, visit.site
     try:
         if not public:  # before any body is read
+            if not visit.session.token:
+                raise Unauthorized("Sign in first.")
             visit.user = await run_sync(visit.api.ask, UserView, "/v1/me", limiter=site.threads)
+            if visit.must_enrol and visit.path not in (SECOND_FACTOR, "/sign-out"):
+                return go(SECOND_FACTOR)
         files = 0 if public else 2  # the data, and what describes them
-        async with request.form(max_files=files, max_fields=_MOST_FIELDS if visit.user else 20) as values:
+        fields = _MOST_FIELDS if visit.user and visit.path != "/" else 30
+        async with request.form(max_files=files, max_fields=fields) as values:
             visit.form = Form(values)
             if visit.posted:
                 _check_origin(visit)

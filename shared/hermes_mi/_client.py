@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any, Self
 
 from hermes_mi._documenting import documented
-from hermes_mi._inputs import Data, Read, Source
+from hermes_mi._inputs import Data, FilePath, Read, Source
 from hermes_mi._results.stored import StoredImputation
 from hermes_mi._verbs import Verbs
 from hermes_stats.workflows.jobs.local import Progress
@@ -24,6 +24,8 @@ class Client(Verbs[StoredImputation]):
         The server's address.
     token : str
         By default, that in HERMES_TOKEN.
+    ca_file : str or path
+        The certificate of the hospital's own authority, in PEM. By default, that in HERMES_CA_FILE.
 
     Examples
     --------
@@ -33,10 +35,10 @@ class Client(Verbs[StoredImputation]):
 
     _backend: "Remote"
 
-    def __init__(self, url: str, token: str | None = None) -> None:
+    def __init__(self, url: str, token: str | None = None, *, ca_file: FilePath | None = None) -> None:
         from hermes_mi._backends.remote import Remote
 
-        super().__init__(Remote(url, (token or os.environ.get("HERMES_TOKEN", "")).strip()))
+        super().__init__(Remote(url, (token or os.environ.get("HERMES_TOKEN", "")).strip(), ca_file))
 
     def __repr__(self) -> str:
         return f"Client({self._backend.url!r})"

@@ -16,6 +16,8 @@ from hermes_protocol.settings import Settings
 from hermes_stats.core import InputError
 
 _BUSY_SECONDS = 60
+# A host that vanishes closes no connection, and the system by itself would wait for it for hours.
+_KEEPALIVES = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
 NAMING = {
     "pk": "pk_%(table_name)s",
     "fk": "fk_%(table_name)s_%(column_0_name)s",
@@ -115,7 +117,7 @@ def _postgresql(url: URL) -> Engine:
         pool_size=10,
         max_overflow=20,
         hide_parameters=True,
-        connect_args={"connect_timeout": 5},
+        connect_args={"connect_timeout": 5, **_KEEPALIVES},
     )
 
 

@@ -1,5 +1,6 @@
 """Errors as they cross the wire: RFC 9457 problem documents, and back."""
 
+import math
 from http import HTTPStatus
 
 from hermes_stats.core import HermesError, InputError, LimitError, Record, SpecError
@@ -27,6 +28,10 @@ class Withdrawn(HermesError):
 
 class Throttled(HermesError):
     """The request would be accepted later."""
+
+    def __init__(self, message: str, seconds: float = 1) -> None:
+        super().__init__(message)
+        self.seconds = max(1, math.ceil(seconds))
 
 
 class Unavailable(HermesError):

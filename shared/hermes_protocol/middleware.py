@@ -11,14 +11,16 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from hermes_protocol.errors import Problem, problem, problem_of
+from hermes_protocol.addresses import address_of, client_address
+from hermes_protocol.errors import Problem, Throttled, problem, problem_of
 from hermes_protocol.logs import log, log_fault, request_id
+from hermes_protocol.settings import Settings
 from hermes_stats.core import HermesError, LimitError
 
 SizeCheck = Callable[[Scope, int], None]  # raises LimitError for a body that is too large
 _REQUEST_ID = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
-_ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "1"}}
+_ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 
 
 def problem_response(problem: Problem) -> Response:
@@ -27,8 +29,8 @@ def problem_response(problem: Problem) -> Response:
 
 
 class RequestMiddleware:
-    def __init__(self, app: ASGIApp, registry: CollectorRegistry, check_size: SizeCheck) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, settings: Settings, registry: CollectorRegistry, check_size: SizeCheck) -> None:
+        self._app, self._settings = app, settings
         self._check_size = check_size
         labels = ["method", "route"]
         self._count = Counter("hermes_requests", "Requests answered.", [*labels, "status"], registry=registry)
@@ -41,6 +43,9 @@ class RequestMiddleware:
         headers = Headers(scope=scope)
         given = headers.get("X-Request-ID", "")
         request_id.set(given if _REQUEST_ID.fullmatch(given) else token_hex(8))
+        client_address.set(address_of(scope, self._settings))
+        if headers.get("X-Forwarded-Proto") == "https":  # anyone may say so, since it only makes the reply stricter
+            scope["scheme"] = "https"
         exchange, began = _Exchange(scope, receive, send, self._check_size), time.perf_counter()
         try:
             self._check_size(scope, int(headers.get("Content-Length", 0)))
@@ -48,7 +53,10 @@ class RequestMiddleware:
         except Exception as error:
             if exchange.status:
                 raise  # the server then breaks the connection, so half a download cannot pass for a whole one
-            await problem_response(_problem(error))(scope, receive, exchange.send)
+            response = problem_response(_problem(error))
+            if isinstance(error, Throttled):
+                response.headers["Retry-After"] = str(error.seconds)
+            await response(scope, receive, exchange.send)
         finally:
             self._record(scope, exchange.status, time.perf_counter() - began)
 
@@ -96,4 +104,6 @@ class _Exchange:
             headers["X-Request-ID"] = request_id.get() or ""
             headers["X-Content-Type-Options"] = "nosniff"
             headers.setdefault("Cache-Control", "no-store")
+            if self._scope["scheme"] == "https":
+                headers["Strict-Transport-Security"] = "max-age=31536000"
         await self._send(message)

@@ -7,10 +7,12 @@ from pydantic import Field, JsonValue
 
 from hermes_protocol.errors import Problem
 from hermes_stats.core import Notice, Record
+from hermes_stats.core.records import optional
 from hermes_stats.data import Entry, VariableType
 from hermes_stats.imputing.plan import Plan
 
-Access = Literal["read", "write", "own"]
+Shared = Literal["analyse", "read", "write"]
+Access = Literal[Shared, "own"]
 ExportFormat = Literal["csv", "tsv", "parquet", "xlsx", "sav", "dta", "xpt"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
@@ -43,6 +45,9 @@ class DatasetSummary(Record):
     access: Access
     rows: int
     created_at: datetime
+    origin: str | None = optional("The dataset that this is a copy of.")
+    expires_at: datetime | None = optional("When it will be deleted, if the server has a retention period.")
+    expiring: bool | None = optional("True once that is near.")
 
 
 class DatasetView(DatasetSummary):
@@ -60,7 +65,7 @@ class Workspace(Record):
 
 
 class Grant(Record):
-    access: Literal["read", "write"]
+    access: Shared
 
 
 class Share(Grant):
@@ -124,6 +129,20 @@ class UserView(Record):
     admin: bool
     disabled: bool
     created_at: datetime
+    password: bool = Field(description="Whether they have one.")
+    totp: bool = Field(description="Whether they have a second factor.")
+    linked: bool = Field(description="Whether they are tied to a provider of single sign-on.")
+    quota_bytes: int | None = Field(description="Their own quota, in place of the server's.")
+
+
+class Storage(Record):
+    used_bytes: int
+    quota_bytes: int | None
+
+
+class TotpSecret(Record):
+    secret: str
+    uri: str  # for a QR code
 
 
 class TokenView(Record):
@@ -140,11 +159,12 @@ class NewToken(TokenView):
 
 class AuditEntry(Record):
     at: datetime
-    user: str | None = Field(description="Null for the command line on the server.")
+    user: str | None = Field(description="Null for the server itself, its command line, or someone unknown.")
     action: str
     dataset: str | None
     detail: dict[str, Any]
     request_id: str | None
+    address: str | None
 
 
 class AuditPage(Page):

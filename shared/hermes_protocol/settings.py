@@ -2,9 +2,21 @@
 
 import re
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, ValidationInfo, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+from pydantic import (
+    Field,
+    FilePath,
+    IPvAnyNetwork,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from hermes_stats.core import InputError, Record, problems_of
 
@@ -14,6 +26,7 @@ class Source(Record):
 
     url: SecretStr
     users: list[str] | None = None  # None: every user
+    schemas: list[str] | None = None  # beside the default one. None: on PostgreSQL all that the account may use
 
 
 class Settings(BaseSettings):
@@ -30,6 +43,16 @@ class Settings(BaseSettings):
     sources: dict[str, Source] = Field(default_factory=dict)
     log_level: str = Field(default="info", pattern="(?i)^(info|warning|error)$")
 
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    ca_file: FilePath | None = None
+    trusted_proxies: Annotated[list[IPvAnyNetwork], NoDecode] = Field(default_factory=list)
+
+    retention_days: PositiveFloat | None = None
+    retention_warning_days: PositiveFloat = 14
+    quota_bytes: NonNegativeInt | None = None
+
+    redis_timeout_seconds: float = Field(default=10, ge=2)  # a worker's wait for a ticket takes one
     heartbeat_seconds: PositiveFloat = 1
     stale_seconds: PositiveFloat = 15
     task_attempts: PositiveInt = 4
@@ -37,6 +60,8 @@ class Settings(BaseSettings):
     visibility_seconds: PositiveInt = 3600
     worker_cache_bytes: PositiveInt = 2**30
 
+    passwords: bool = True
+    require_totp: bool = False
     token_days: PositiveFloat = 90
     sign_in_attempts: PositiveInt = 5
     sign_in_pause_seconds: PositiveFloat = 60
@@ -50,6 +75,11 @@ class Settings(BaseSettings):
     oidc_client_secret: SecretStr | None = None
     oidc_name_claim: str = "email"
     oidc_add_users: bool = False
+
+    @field_validator("trusted_proxies", mode="before")
+    @classmethod
+    def _split_at_commas(cls, given: object) -> object:
+        return given.replace(",", " ").split() if isinstance(given, str) else given
 
     @field_validator("stale_seconds")
     @classmethod

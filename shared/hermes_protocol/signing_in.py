@@ -21,6 +21,7 @@ class Identity(Record):
     subject: str
     name: str
     may_be_new: bool
+    is_verified: bool  # False for an email address that anyone could have claimed
 
 
 READ_VACANCY = Message("read_vacancy", "missing-data", Nothing, Vacancy)

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from hashlib import sha256
 from typing import Any, Literal, Protocol, TypeVar
 
-from hermes_stats.core import Floats, InputError, LimitError, Notice, Record, suggestion
+from hermes_stats.core import Floats, InputError, Notice, Record, suggestion
 from hermes_stats.data import Chain, Column, Dataset, Entry, Trace, VariableType
 from hermes_stats.data.parcels import ChainHeader, StoredChain, block_values
 from hermes_stats.data.storage import dump_column, load_column
@@ -18,7 +18,6 @@ from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan
 
 BATCH_BYTES = 32 * 2**20  # of columns in one message or transaction
-_LARGEST_BLOB = 10**9  # what SQLite and PostgreSQL both hold in one field
 Value = TypeVar("Value")
 
 
@@ -83,8 +82,6 @@ def store_dataset(dataset: Dataset, put: Callable[[dict[str, bytes]], object]) -
 
 
 def _described(column: Column, blob: bytes) -> StoredColumn:
-    if len(blob) >= _LARGEST_BLOB:
-        raise LimitError(f"Variable {column.name!r} takes more than the 1 GB that a server stores. Leave it out.")
     return StoredColumn(
         name=column.name,
         type=column.type,

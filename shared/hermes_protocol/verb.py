@@ -53,6 +53,7 @@ class JobVerb(Verb[Request, Reply]):
     # Runs before any work, so it must be quick. It raises to refuse, and returns the request that the job is to run.
     check: Callable[[Request, Inputs], Request] = lambda request, inputs: request
     writes: bool = False  # whether the job adds an imputation to the dataset, which a reader may not
+    shows_rows: Callable[[dict[str, Any]], bool] = lambda request: False  # whether the result has patients' values
 
 
 @cache

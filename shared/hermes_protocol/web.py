@@ -44,7 +44,7 @@ def equip(
     """
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    app.add_middleware(RequestMiddleware, registry=registry, check_size=check_size)
+    app.add_middleware(RequestMiddleware, settings=settings, registry=registry, check_size=check_size)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(HTTPException)(_refused)
 

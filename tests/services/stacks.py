@@ -75,9 +75,9 @@ class Deployment:
 
 
 class Embedded(Deployment):
-    def __init__(self, folder, workers=2, program=PROGRAM, **settings):
+    def __init__(self, folder, workers=2, program=PROGRAM, scheme="http", **settings):
         self.home, port = Path(folder) / "home", free_port()
-        self.url = self.web_url = f"http://127.0.0.1:{port}"
+        self.url = self.web_url = f"{scheme}://127.0.0.1:{port}"
         self.database_url = settings.get("database_url", f"sqlite:///{self.home / 'hermes.sqlite'}")
         command = [*program, "serve", "--port", port, "--workers", workers]
         self.front = Process(command, folder, environment(home=self.home, **settings), partial(is_healthy, self.url))
@@ -96,11 +96,11 @@ class Embedded(Deployment):
 class Stack(Deployment):
     """The commands and environments of docker-compose.yml, moved to loopback. No two processes share a folder."""
 
-    def __init__(self, folder, workers=2, program=PROGRAM, **settings):
+    def __init__(self, folder, workers=2, program=PROGRAM, scheme="http", **settings):
         self._folder, self._program, self._settings = Path(folder), program, settings
-        self._worker_count = workers
+        self._worker_count, self._scheme = workers, scheme
         self._ports = {name: free_port() for name in SERVERS}
-        self.urls = {name: f"http://127.0.0.1:{port}" for name, port in self._ports.items()}
+        self.urls = {name: f"{scheme}://127.0.0.1:{port}" for name, port in self._ports.items()}
         self.url, self.web_url = self.urls["missing-data"], self.urls["web"]
         self.postgres = self.redis = None
         self.servers, self.workers = {}, []
@@ -171,4 +171,5 @@ class Stack(Deployment):
         return Process([*self._program, *arguments], folder, variables, is_ready)
 
     def _on_loopback(self, value):
+        value = value.replace("http:", f"{self._scheme}:")
         return re.sub(r"(?<=[/@])([a-z-]+):\d+", lambda host: f"127.0.0.1:{self._ports[host[1]]}", value)

@@ -1,11 +1,8 @@
 import io
-import os
-import tempfile
 
 import pandas as pd
 import pytest
 
-from hermes_missing_data.uploads import remove_abandoned_uploads
 from hermes_stats.io.writers.layouts import FORMATS, LAYOUTS
 from tests.services.api import ok, refusal, small_study
 
@@ -98,12 +95,3 @@ def test_one_completed_dataset_is_its_block_of_the_whole(analyst, small):
 def test_a_stata_export_comes_with_its_import_command(analyst, small):
     notices = ok(analyst.get(f"/v1/imputations/{small[0]}/export-notices?layout=stata&format=dta"))["notices"]
     assert any("mi import flong" in each["message"] for each in notices)
-
-
-def test_an_upload_that_a_crash_left_behind_is_removed_once_it_is_old(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    for name, modified in (("hermes-upload-old", 1), ("hermes-upload-new", 3), ("other", 1)):
-        (tmp_path / name).mkdir()
-        os.utime(tmp_path / name, (modified, modified))
-    remove_abandoned_uploads(before=2)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["hermes-upload-new", "other"]

@@ -3,6 +3,7 @@ import socket
 import pytest
 
 from tests.services.api import ENDLESS, ok, refusal, small_study
+from tests.services.database import query
 from tests.services.stacks import Embedded
 
 pytestmark = pytest.mark.slow
@@ -78,6 +79,8 @@ def test_each_user_has_only_so_many_jobs_under_way(strict):
     dataset = api.upload(small_study())
     jobs = [api.start("impute", dataset=dataset, spec=ENDLESS) for _ in range(2)]
     assert "HERMES_MAX_QUEUED_JOBS" in refusal(api.message("describe", dataset=dataset), 429)
+    query(strict.database_url, "UPDATE jobs SET created_at = created_at - 1000")
+    assert api.message("describe", dataset=dataset).headers["Retry-After"] == "300"
     ok(other.message("describe", dataset=other.upload(small_study())))
     for job in jobs:
         ok(api.post(f"/v1/jobs/{job}/cancel"))

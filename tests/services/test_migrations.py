@@ -5,8 +5,9 @@ has to read it as it is.
 """
 
 import json
-from base64 import b64decode
+from base64 import b64decode, b64encode
 from pathlib import Path
+from random import Random
 from uuid import uuid4
 
 import pytest
@@ -15,10 +16,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import LargeBinary, MetaData
+from sqlalchemy.exc import DBAPIError
 
 import hermes_missing_data.models
 import hermes_pooling.models
 from hermes_migrations.schema import check_current, migrate
+from hermes_missing_data.data.blobs import PIECE_BYTES, BlobStore
 from hermes_protocol.database import Database
 from hermes_protocol.errors import Unavailable
 from hermes_protocol.settings import Settings
@@ -72,6 +75,30 @@ def restore(database, stored):
             binary = {column.name for column in table.columns if isinstance(column.type, LargeBinary)}
             for row in stored["rows"].get(table.name, []):
                 connection.execute(table.insert(), {k: b64decode(v) if k in binary else v for k, v in row.items()})
+        if not database.is_sqlite:  # as a restore would
+            connection.exec_driver_sql("SELECT setval('audit_id_seq', max(id)) FROM audit")
+
+
+def test_large_blobs_are_cut_into_pieces_and_a_colleagues_copy_is_returned(database, url):
+    stored, blob = json.loads(FIRST_RELEASE.read_text()), Random(1).randbytes(2 * PIECE_BYTES + 5)
+    rows, dataset = stored["rows"], stored["dataset"]
+    owner = rows["datasets"][0]["owner_id"]
+    rows["users"] += [rows["users"][0] | {"id": name, "name": name} for name in ("colleague", "friend")]
+    for name, origin in (("copy", dataset), ("again", "copy")):
+        rows["datasets"].append(rows["datasets"][0] | {"id": name, "origin_id": origin, "owner_id": "colleague"})
+    rows["shares"] = [{"dataset_id": each, "user_id": "friend", "access": "read"} for each in (dataset, "again")]
+    rows["columns"].append({"dataset_id": dataset, "digest": "large", "data": b64encode(blob)})
+    rows["blocks"].append(rows["blocks"][0] | {"position": 99, "data": b64encode(blob)})
+    restore(database, stored)
+    migrate(database)
+
+    store = BlobStore(database, dataset, stored["imputation"])
+    assert store.column_blobs(["large"]) == store.blocks(rows["blocks"][0]["chain"], [99]) == [blob]
+    assert query(url, 'SELECT max(length(data)) FROM "columns"') == [(PIECE_BYTES,)]
+    assert query(url, "SELECT DISTINCT owner_id FROM datasets") == [(owner,)]
+    assert query(url, "SELECT dataset_id FROM shares") == [(dataset,)]
+    with pytest.raises(DBAPIError, match="only be added to"):
+        query(url, "DELETE FROM audit")
 
 
 @pytest.mark.slow

@@ -43,12 +43,15 @@ def test_logs_follow_a_request_to_the_workers_and_hold_nothing_of_the_data(serve
 
 def test_metrics_count_requests_and_jobs(server, analyst, imputation):
     refusal(analyst.get("/metrics"), 403)
-    ok(server.admin.get("/health"))
+    assert analyst.ended(analyst.start("analyse", imputation=imputation, model="sbp ~ log(age - age)"))["error"]
     for api in (server.admin, Api(server.url, METRICS_TOKEN)):
         families = text_string_to_metric_families(api.get("/metrics").text)
         samples = {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
         assert samples["hermes_jobs", "done"] >= 1
         assert samples["hermes_requests_total", "POST", "/v1/messages/impute", "202"] >= 1
+        assert samples["hermes_job_seconds_count", "done", "impute"] >= 1
+        assert samples["hermes_job_failures_total", "input", "analyse"] >= 1
+        assert samples["hermes_storage_bytes", "imputations"] > 0 <= samples["hermes_queue_wait_seconds",]
 
 
 @pytest.mark.slow
@@ -81,7 +84,11 @@ def test_the_compose_file_is_valid_and_has_no_default_secret():
     assert all("healthcheck" in service for name, service in services.items() if name != "migrate")
     assert [name for name, service in services.items() if "ports" in service] == ["missing-data", "web"]
     assert set(re.findall(r"\$\{\w+(:?.)", COMPOSE.read_text())) == {":?"}
-    assert re.search(r"^USER [1-9]", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    assert all("mem_limit" in service for service in services.values())
+    image = (ROOT / "Dockerfile").read_text()
+    assert re.search(r"^USER [1-9]", image, re.MULTILINE) and re.search(
+        r"HERMES_HOME=(\S+).*\nVOLUME \1\n", image, re.S
+    )
 
 
 @pytest.mark.slow

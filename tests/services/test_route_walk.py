@@ -73,6 +73,20 @@ def test_a_reader_reads_and_changes_nothing(server, analyst, routes, ids):
         ok(reader.post(f"/v1/jobs/{job['id']}/cancel"))
 
 
+def test_a_share_to_analyse_reaches_no_rows(server, analyst, routes, ids):
+    user = server.user()
+    ok(analyst.put(f"/v1/datasets/{ids['dataset']}/shares/{user.name}", json={"access": "analyse"}))
+    about = [route for route in routes if route.names("dataset", "imputation")]
+    assert {route.path.split("/", 2)[2] for route in about if route.send(user, ids).status_code != 403} == {
+        *(f"datasets/{{dataset_id}}{part}" for part in ("", "/dictionary", "/imputations", "/workspace")),
+        "imputations/{imputation_id}",
+        *(f"messages/{name}" for name in ("describe", "plan", "analyse", "report", "sensitivity", "validate")),
+        *(f"messages/{name}" for name in ("select", "select_many")),
+    }
+    for job in user.pages("/v1/jobs", "jobs"):
+        ok(user.post(f"/v1/jobs/{job['id']}/cancel"))
+
+
 def test_a_limited_token_does_nothing_else_even_for_an_administrator(server, analyst, routes, ids):
     ok(analyst.put(f"/v1/datasets/{ids['dataset']}/shares/admin", json={"access": "write"}))
     opened = ok(server.admin.message("open_analysis", imputation=ids["imputation"]))

@@ -25,6 +25,10 @@ INSERT INTO visits VALUES (1, '2024-01-01'), (1, '2024-02-01');
 LAB = """
 CREATE TABLE lipids (patient TEXT, chol, note TEXT);
 INSERT INTO lipids VALUES ('4', 6.5, 'x'), ('2', 5, 'y'), ('1', '4.25', 'z'), (NULL, 9, 'w'), (NULL, 9, 'w');
+CREATE TABLE stays (patient TEXT, days INTEGER);
+INSERT INTO stays VALUES ('', 1), (' ', 2), ('NULL', 3), ('-', 4), ('7', 5);
+CREATE TABLE tests (patient TEXT, result REAL);
+INSERT INTO tests VALUES ('', 1.5), ('NULL', 2.5), ('-', 3.5), ('-', 3.5), (' 7', 4.5);
 """
 PATIENTS = {"source": "clinic", "table": "patients", "columns": ["id", "age"]}
 LIPIDS = {"source": "lab", "table": "lipids", "columns": ["chol"], "key": "patient"}
@@ -81,6 +85,13 @@ def test_an_inner_join_and_a_filter_on_a_column_that_is_not_chosen(hospital):
     assert cells == {"id": [1, 4], "age": [17, 55], "chol": [4.25, 6.5]}
 
 
+def test_a_row_with_no_key_gets_nobody_elses_values(hospital):
+    tables = [{"source": "lab", "table": "stays", "columns": ["days"]}, {"source": "lab", "table": "tests"}]
+    cells, notices = extracted(hospital.admin, tables=tables, key="patient")
+    assert dict(zip(cells["days"], cells["result"], strict=True)) == {1: None, 2: None, 3: None, 4: None, 5: 4.5}
+    assert "unmatched" in notices
+
+
 def test_all_columns_come_by_default_under_names_that_differ(hospital):
     tables = [PATIENTS | {"columns": None}, LIPIDS | {"columns": None}]
     dataset = ok(hospital.admin.message("extract", tables=tables, key="id"))
@@ -133,3 +144,27 @@ def test_a_postgresql_source_keeps_its_types_and_is_read_only(stack, sources, tm
         cells, _ = extracted(server.admin, tables=tables, key="id", where="began > '2024-01-03'")
     assert (cells["id"], cells["began"][0], cells["cost"]) == ([3, 4, 5], "2024-01-04", [3.75, 5, 6.25])
     assert cells["Urgent%"] == [True] * 3 and len(set(cells["code"])) == 3
+
+
+def test_postgresql_gives_other_schemas_materialized_views_endless_dates_and_a_fixed_order(stack, tmp_path):
+    url = stack.postgres.create("archive")
+    for statement in (
+        "CREATE SCHEMA ward",
+        "CREATE TABLE ward.stays (days int, ended timestamptz, due date, about json)",
+        "INSERT INTO ward.stays SELECT k, timestamptz '2024-01-01' + k * interval '1 day', date '2024-01-01' + k, '{}' "
+        "FROM generate_series(1, 30) k",
+        "UPDATE ward.stays SET ended = 'infinity', due = '-infinity' WHERE days = 2",
+        "CREATE VIEW shuffled AS SELECT * FROM ward.stays ORDER BY random()",
+        "CREATE MATERIALIZED VIEW ward.kept AS SELECT * FROM shuffled",
+    ):
+        query(url, statement)
+    sources = {"all": {"url": url}, "default": {"url": url, "schemas": []}}
+    with Embedded(tmp_path, sources=json.dumps(sources)) as server:
+        api = server.admin
+        names = [[each["name"] for each in api.pages(f"/v1/sources/{name}/tables", "tables")] for name in sources]
+        assert names == [["shuffled", "ward.kept", "ward.stays"], ["shuffled"]]
+        refusal(api.message("extract", tables=[{"source": "default", "table": "ward.stays"}]), 422)
+        for table in names[0]:
+            cells, notices = extracted(api, tables=[{"source": "all", "table": table}])
+            assert cells["days"] == list(range(1, 31)) and "infinite_dates" in notices
+            assert cells["due"][:2] == ["2024-01-02", None] and cells["ended"].count(None) == 1

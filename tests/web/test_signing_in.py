@@ -3,6 +3,7 @@
 import re
 import time
 from contextlib import ExitStack
+from uuid import uuid4
 
 import httpx
 import pytest
@@ -19,6 +20,7 @@ from hermes_stats.core import InputError
 from hermes_web.app import web_app
 from hermes_web.site import Site
 from tests.services.api import ok, small_study
+from tests.services.database import query
 from tests.services.stacks import PASSWORD
 from tests.web.visiting import Visiting, Visitor, faults_of, fields_of, text_of
 
@@ -145,9 +147,10 @@ def provider():
 def by_provider(configured, provider):
     """The page on which someone lands whom the provider knows by these claims."""
 
-    def sign_in(subject, claims, add_users=False, edit=str):
+    def sign_in(subject, claims, add_users=False, edit=str, **settings):
         client = {"oidc_client_id": "hermes", "oidc_client_secret": "only for tests"}
-        user = configured(oidc_issuer=str(provider.base_url), oidc_add_users=add_users, **client)
+        user = configured(oidc_issuer=str(provider.base_url), oidc_add_users=add_users, **client, **settings)
+        claims = {key: value for key, value in ({"email_verified": True} | claims).items() if value is not None}
         provider.put(f"/users/{subject}", json=claims).raise_for_status()
         away = user.get("/sign-in/provider?next=/account", follow_redirects=False).headers["Location"]
         return user.get(provider.post(edit(away), data={"sub": subject}).headers["Location"])
@@ -171,8 +174,38 @@ def test_single_sign_on_adds_newcomers_and_opens_no_account_with_a_password(anal
     page = by_provider("new", {"email": "new@example.org"}, add_users=True)
     assert page.url.path == "/account" and "Audit trail" not in page.text
     assert "signs in by another way" in text_of(by_provider("namesake", {"email": analyst.name}, add_users=True))
-    unverified = {"email": "other@example.org", "email_verified": False}
-    assert "has not verified" in text_of(by_provider("other", unverified, add_users=True))
+
+
+def test_with_passwords_off_an_account_that_had_one_goes_over_to_single_sign_on(embedded, by_provider):
+    assert by_provider("moved", {"email": embedded.user().name}, passwords=False).url.path == "/account"
+
+
+@pytest.mark.parametrize(
+    ("claims", "is_trusted"),
+    [({}, False), ({"email_verified": False}, False), ({"xms_edov": "0"}, False), ({"xms_edov": True}, True)],
+)
+def test_only_a_verified_email_address_opens_an_account(embedded, by_provider, claims, is_trusted):
+    name = f"o'{uuid4().hex}@example.org"
+    ok(embedded.admin.post("/v1/users", json={"name": name}))
+    page = by_provider(uuid4().hex, {"email": name, "email_verified": None} | claims)
+    assert (page.url.path == "/account", "has not verified" in page.text) == (is_trusted, not is_trusted)
+    refused = embedded.admin.pages("/v1/audit?action=refused", "entries")
+    assert any(each["detail"].get("name") == name for each in refused) != is_trusted
+
+
+def test_an_administrator_unlinks_an_account_so_that_the_right_person_can_take_it(embedded, by_provider):
+    email = {"email": "ward@example.org"}
+    by_provider("wrong", email, add_users=True)
+    ok(embedded.admin.delete("/v1/users/ward@example.org/identity"))
+    assert (
+        query(
+            embedded.database_url, "SELECT 1 FROM tokens JOIN users u ON u.id = user_id WHERE u.name = :email", **email
+        )
+        == []
+    )
+    assert by_provider("right", email).url.path == "/account"
+    assert "signs in by another way" in text_of(by_provider("wrong", email))
+    assert by_provider("right", email | {"email_verified": None}).url.path == "/account"
 
 
 @pytest.mark.parametrize(("key", "refusal"), [("state", "not started in this browser"), ("nonce", "can be trusted")])

@@ -81,5 +81,6 @@ class Visiting:
 
 
 class Visitor(Visiting, httpx.Client):
-    def __init__(self, url):
-        super().__init__(base_url=url, follow_redirects=True, timeout=250, trust_env=False, verify=False)
+    def __init__(self, url, local_address=None):
+        transport = httpx.HTTPTransport(verify=False, local_address=local_address)
+        super().__init__(base_url=url, follow_redirects=True, timeout=250, trust_env=False, transport=transport)

@@ -11,12 +11,18 @@ from hermes_protocol.settings import load_settings
 
 
 @contextmanager
-def administering() -> Iterator[Session]:
-    """A transaction. SQLite is migrated as the embedded server would; a shared database only by `hermes-mi migrate`."""
+def opened() -> Iterator[Database]:
+    """SQLite is migrated as the embedded server would; a shared database only by `hermes-mi migrate`."""
     database = Database(load_settings())
     try:
         (migrate if database.is_sqlite else check_current)(database)
-        with database.writing() as session:
-            yield session
+        yield database
     finally:
         database.engine.dispose()
+
+
+@contextmanager
+def administering() -> Iterator[Session]:
+    """A transaction."""
+    with opened() as database, database.writing() as session:
+        yield session

@@ -10,9 +10,9 @@ from functools import partial
 from secrets import token_hex
 
 from celery.worker import WorkController, state
+from pydantic import SecretStr
 
 from hermes_console.assembly.listening import listen, serve, url_of
-from hermes_console.assembly.workers import SOLITARY
 from hermes_imputation.service import ImputationServer
 from hermes_migrations.schema import check_current, migrate
 from hermes_missing_data.app import front_door, handlers
@@ -21,11 +21,13 @@ from hermes_missing_data.server import Server
 from hermes_pooling.service import PoolingServer
 from hermes_protocol.database import Database
 from hermes_protocol.logs import start_logging
-from hermes_protocol.queue import Queue
+from hermes_protocol.queue import SOLITARY, Queue
 from hermes_protocol.settings import Settings
+from hermes_protocol.tls import pinned
 from hermes_protocol.transport import LocalTransport
 from hermes_protocol.workers.worker import Worker
 from hermes_stats.core import InputError
+from hermes_stats.core.scratch import hold_lock, sweep_scratch
 from hermes_web.app import beside, web_app
 from hermes_web.site import Site
 
@@ -37,13 +39,16 @@ def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
     start_logging("embedded", settings.log_level)
     database, transport, queue = Database(settings), LocalTransport(), Queue.in_memory()
     lock = _lock_home(settings)
+    sweep_scratch()
+    settings = settings.model_copy(update={"secret": SecretStr(secret := _secret(settings))})
     migrate(database)
     server = Server(settings, database, transport)
     transport.handlers |= handlers(server) | ImputationServer(queue).handlers | PoolingServer(database).handlers
     check_ready = partial(check_current, database)
     queue.on_ticket(Worker(settings, transport, threads, server.stopping.is_set).run_next_task)
     listener = listen(host, port)
-    site = Site(settings, url_of(listener), transport, _secret(settings))
+    url = url_of(listener, settings)
+    site = Site(settings, url, transport, secret, pinned(settings.tls_cert) if settings.tls_cert else None)
     app = beside(front_door(server, check_ready), web_app(site))
 
     recover_tasks(server, math.inf)  # whatever was running died with this server's last process
@@ -51,7 +56,7 @@ def serve_all(settings: Settings, host: str, port: int, threads: int) -> None:
     for target in (celery.start, Dispatcher(server, check_ready).run):
         threading.Thread(target=target, daemon=True).start()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    serve(app, listener, _banner(url_of(listener), site), server.stopping)
+    serve(app, settings, listener, _banner(url, site), server.stopping)
     _stop(database, lock)
 
 
@@ -72,18 +77,14 @@ def _secret(settings: Settings) -> str:
 
 
 def _lock_home(settings: Settings) -> sqlite3.Connection:
-    """SQLite's lock works on every system, and goes with the process however that ends."""
     home = settings.home.expanduser()
     try:
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = sqlite3.connect(home / "server.lock", timeout=2, isolation_level=None)
-        lock.execute("PRAGMA journal_mode=OFF")
-        lock.execute("BEGIN EXCLUSIVE")
+        return hold_lock(home / "server.lock", seconds=2)
     except (OSError, sqlite3.OperationalError):
         raise InputError(
             f"{home} is in use by another server, or cannot be written. Stop that one, or set HERMES_HOME."
         ) from None
-    return lock
 
 
 def _stop(database: Database, lock: sqlite3.Connection) -> None:

@@ -1,6 +1,7 @@
 """Serving an app over HTTP until Ctrl-C."""
 
 import socket
+import ssl
 import sys
 import threading
 from types import FrameType
@@ -9,6 +10,7 @@ import uvicorn
 from anyio.to_thread import current_default_thread_limiter
 from starlette.types import ASGIApp
 
+from hermes_protocol.settings import Settings
 from hermes_stats.core import InputError
 
 _THREADS = 200  # uploads and exports each hold one, and must not keep a quick request waiting
@@ -29,11 +31,24 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def url_of(listener: socket.socket) -> str:
+def url_of(listener: socket.socket, settings: Settings) -> str:
     """Where this machine reaches it."""
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{'https' if settings.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def check_certificate(settings: Settings) -> None:
+    if not (settings.tls_cert or settings.tls_key):
+        return
+    try:
+        # An empty password, or OpenSSL would wait for one to be typed.
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(settings.tls_cert or "", settings.tls_key, lambda: "")
+    except OSError:
+        raise InputError(
+            "The certificate and its key cannot be used. Give --tls-cert a PEM file with the certificate and its "
+            "chain, and --tls-key its own key, with no password."
+        ) from None
 
 
 class _Server(uvicorn.Server):
@@ -54,13 +69,16 @@ class _Server(uvicorn.Server):
         self._stopping.set()
 
 
-def serve(app: ASGIApp, listener: socket.socket, banner: str, stopping: threading.Event) -> None:
+def serve(app: ASGIApp, settings: Settings, listener: socket.socket, banner: str, stopping: threading.Event) -> None:
     config = uvicorn.Config(
         app,
         log_config=None,
         access_log=False,
         server_header=False,
         ws="none",
+        proxy_headers=False,  # the app reads them, by HERMES_TRUSTED_PROXIES
+        ssl_certfile=settings.tls_cert and str(settings.tls_cert),
+        ssl_keyfile=settings.tls_key and str(settings.tls_key),
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )

@@ -13,6 +13,7 @@ from hermes_protocol.errors import Unavailable
 from hermes_protocol.logs import start_logging
 from hermes_protocol.settings import Settings
 from hermes_protocol.web import admit_services, inner_app
+from hermes_stats.core.scratch import sweep_scratch
 
 
 def _missing_data(settings: Settings, stopping: threading.Event) -> FastAPI:
@@ -76,8 +77,9 @@ _APPS = {"missing-data": _missing_data, "imputation": _imputation, "pooling": _p
 
 def serve_one(settings: Settings, service: str, host: str, port: int) -> None:
     start_logging(service, settings.log_level)
+    sweep_scratch()
     stopping = threading.Event()
     with listen(host, port) as listener:
-        url = url_of(listener)
+        url = url_of(listener, settings)
         app = _web(settings, stopping, url) if service == "web" else _APPS[service](settings, stopping)
-        serve(app, listener, f"The {service} server is at {url}", stopping)
+        serve(app, settings, listener, f"The {service} server is at {url}", stopping)

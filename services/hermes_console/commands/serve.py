@@ -2,6 +2,7 @@
 
 import os
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -28,15 +29,22 @@ def serve(
         typer.Option(min=0, max=65535, help="8000; 8001 for imputation, 8002 for pooling, 8080 for web. 0 picks one."),
     ] = None,
     workers: Workers = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(help="Serve HTTPS with this certificate and its chain, in PEM.")
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(help="Its key, unless that is in the same file.")] = None,
 ) -> None:
     """Run the server, with nothing else installed; or run one of its services."""
+    from hermes_console.assembly.listening import check_certificate
     from hermes_protocol.settings import load_settings
 
+    given = {name: path for name, path in (("tls_cert", tls_cert), ("tls_key", tls_key)) if path}
+    check_certificate(settings := load_settings().model_copy(update=given))
     port = _PORTS[service] if port is None else port
     if service is None:
         from hermes_console.assembly.embedded import serve_all
 
-        serve_all(load_settings(), host, port, workers or _cores())
+        serve_all(settings, host, port, workers or _cores())
     elif workers:
         raise typer.BadParameter(
             "a separate service runs no chains. Give it to `hermes-mi worker`.", param_hint="--workers"
@@ -44,7 +52,7 @@ def serve(
     else:
         from hermes_console.assembly.separate import serve_one
 
-        serve_one(load_settings(), service.value, host, port)
+        serve_one(settings, service.value, host, port)
 
 
 def worker(workers: Workers = None) -> None:

@@ -17,8 +17,9 @@ from hermes_stats.core import InputError
 
 DAY = 86_400
 _SIGN_IN_DAYS = 0.5
+_ONE_FACTOR = UserRow.password_hash.is_not(None) & UserRow.totp_secret.is_(None)
 _HOLDER = (
-    select(UserRow.id, UserRow.name, UserRow.admin, TokenRow.id, TokenRow.analysis_id)
+    select(UserRow.id, UserRow.name, UserRow.admin, TokenRow.id, TokenRow.analysis_id, _ONE_FACTOR)
     .join(TokenRow)
     .where(TokenRow.digest == bindparam("digest"), TokenRow.expires_at > bindparam("now"), ~UserRow.disabled)
 )

@@ -7,17 +7,18 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from hermes_missing_data.accounts import audit
+from hermes_missing_data.jobs.entitlement import withdraw_jobs
 from hermes_missing_data.models import TokenRow, UserRow
 from hermes_protocol.errors import Conflict, NotFound
 from hermes_protocol.resources import UserView
 from hermes_stats.core import InputError
 
-_NAME = re.compile(r"\w[\w.@+-]{0,127}")
+_NAME = re.compile(r"\w[\w.@+'-]{0,127}")
 
 
 def canonical(name: str) -> str:
-    """Names that differ only in case or in Unicode form are one name."""
-    return unicodedata.normalize("NFKC", name).lower()
+    """Names that differ only in case, in Unicode form or in the shape of an apostrophe are one name."""
+    return unicodedata.normalize("NFKC", name).lower().replace("\u2019", "'")
 
 
 def lookup(session: Session, name: str) -> UserRow | None:
@@ -33,7 +34,7 @@ def find_user(session: Session, name: str) -> UserRow:
 
 def add_user(session: Session, by: str | None, name: str, admin: bool, password_hash: str | None) -> UserRow:
     if not _NAME.fullmatch(canonical(name)):
-        raise InputError(f"{name!r} cannot be a user's name. Use up to 128 letters and digits, with . _ - + or @.")
+        raise InputError(f"{name!r} cannot be a user's name. Use up to 128 letters and digits, with . _ - + ' or @.")
     if lookup(session, name):
         raise Conflict(f"There is already a user {name!r}. Choose another name.")
     user = UserRow(name=canonical(name), admin=admin, password_hash=password_hash)
@@ -61,8 +62,26 @@ def set_standing(
     user.disabled = user.disabled if disabled is None else disabled
     if disabled:
         session.execute(delete(TokenRow).where(TokenRow.user_id == user.id))
+        withdraw_jobs(session, by, user)
     audit.record(session, by, "change_user", user=user.name, admin=admin, disabled=disabled)
 
 
+def set_quota(session: Session, by: str | None, user: UserRow, quota_bytes: int | None) -> None:
+    user.quota_bytes = quota_bytes
+    audit.record(session, by, "set_quota", user=user.name, bytes=quota_bytes)
+
+
+def unlink(session: Session, by: str | None, user: UserRow) -> None:
+    """Whoever was tied to the account may be the wrong person, so their tokens go too."""
+    if not user.identities:
+        raise Conflict(f"{user.name!r} is not tied to a provider of single sign-on, so there is nothing to undo.")
+    user.identities.clear()
+    session.execute(delete(TokenRow).where(TokenRow.user_id == user.id))
+    audit.record(session, by, "unlink_identity", user=user.name)
+
+
 def user_view(user: UserRow) -> UserView:
-    return UserView.model_validate(user, from_attributes=True)
+    same = {name: getattr(user, name) for name in ("name", "admin", "disabled", "created_at", "quota_bytes")}
+    return UserView(
+        password=bool(user.password_hash), totp=bool(user.totp_secret), linked=bool(user.identities), **same
+    )

@@ -1,13 +1,16 @@
 """The blob store: columns and chains, into the database and out of it."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import takewhile
 from typing import Any
 
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
+from hermes_missing_data.data.quotas import enforce_quota
 from hermes_missing_data.models import BlockRow, ChainRow, ColumnRow, DatasetRow, ImputationRow
+from hermes_missing_data.server import Server
 from hermes_protocol import stored
 from hermes_protocol.database import Database
 from hermes_protocol.errors import NotFound
@@ -16,6 +19,7 @@ from hermes_stats.data import Column, Trace
 from hermes_stats.data.parcels import StoredChain
 from hermes_stats.imputing.imputation import Imputation
 
+PIECE_BYTES = 16 * 2**20  # PostgreSQL cannot send, or dump, a field of more than 512 MiB
 _VALUE_BYTES = 8
 _DELETED = "The data were deleted while they were being read."
 
@@ -33,18 +37,23 @@ class BlobStore:
 
     def column_blobs(self, digests: Sequence[str]) -> list[bytes]:
         query = select(ColumnRow.digest, ColumnRow.data).filter_by(dataset_id=self._dataset_id)
-        return self._blobs(query.where(ColumnRow.digest.in_(digests)), digests)
+        return self._blobs(query.where(ColumnRow.digest.in_(digests)).order_by(ColumnRow.piece), digests)
 
     def blocks(self, index: int, positions: Sequence[int]) -> list[bytes]:
         query = select(BlockRow.position, BlockRow.data).filter_by(imputation_id=self._imputation_id, chain=index)
-        return self._blobs(query.where(BlockRow.position.in_(positions)), positions)
+        return self._blobs(query.where(BlockRow.position.in_(positions)).order_by(BlockRow.piece), positions)
 
     def slices(self, position: int, start: int, stop: int) -> dict[int, bytes]:
         """By chain, one variable's values for its missing cells from `start` up to `stop`."""
-        piece = func.substr(BlockRow.data, start * _VALUE_BYTES + 1, (stop - start) * _VALUE_BYTES)
-        query = select(BlockRow.chain, piece).filter_by(imputation_id=self._imputation_id, position=position)
+        start, stop, found = start * _VALUE_BYTES, stop * _VALUE_BYTES, defaultdict[int, bytes](bytes)
         with self._database.reading() as session:
-            return dict(session.execute(query).tuples().all())
+            for piece in range(start // PIECE_BYTES, -(-stop // PIECE_BYTES)):
+                first, last = max(start - piece * PIECE_BYTES, 0), min(stop - piece * PIECE_BYTES, PIECE_BYTES)
+                query = select(BlockRow.chain, func.substr(BlockRow.data, first + 1, last - first))
+                query = query.filter_by(imputation_id=self._imputation_id, position=position, piece=piece)
+                for chain, data in session.execute(query):
+                    found[chain] += data
+        return found
 
     def traces(self) -> list[dict[str, Trace]]:
         query = select(ChainRow.traces).filter_by(imputation_id=self._imputation_id).order_by(ChainRow.number)
@@ -52,12 +61,14 @@ class BlobStore:
             return [{name: Trace(**trace) for name, trace in chain.items()} for chain in session.scalars(query)]
 
     def _blobs(self, query: Select[Any, bytes], keys: Sequence[object]) -> list[bytes]:
-        """In the order of `keys`, from a query for pairs of a key and its blob."""
+        """In the order of `keys`, from a query for pairs of a key and a piece of its blob."""
+        pieces = defaultdict[object, list[bytes]](list)
         with self._database.reading() as session:
-            found = dict(session.execute(query).tuples().all())
-        if found.keys() != set(keys):
+            for key, data in session.execute(query):
+                pieces[key].append(data)
+        if pieces.keys() != set(keys):
             raise NotFound(_DELETED)
-        return [found[key] for key in keys]
+        return [b"".join(pieces[key]) for key in keys]
 
 
 def header_of(session: Session, imputation: ImputationRow) -> Header:
@@ -76,20 +87,30 @@ def read_imputation(database: Database, imputation_id: str) -> Imputation:
     return stored.load_imputation(header, store)
 
 
-def put_columns(database: Database, session: Session, dataset_id: str, blobs: Mapping[str, bytes]) -> None:
-    if not session.get(DatasetRow, dataset_id, with_for_update={"read": True, "key_share": True}):
+def put_columns(server: Server, session: Session, dataset_id: str, blobs: Mapping[str, bytes]) -> None:
+    if not (dataset := session.get(DatasetRow, dataset_id, with_for_update={"read": True, "key_share": True})):
         raise NotFound(_DELETED)
-    rows = [{"dataset_id": dataset_id, "digest": digest, "data": data} for digest, data in blobs.items()]
-    session.execute(database.insert_once(ColumnRow), rows)
+    rows = [{"dataset_id": dataset_id, "digest": key, **each} for key, data in blobs.items() for each in _pieces(data)]
+    session.execute(server.database.insert_once(ColumnRow), rows)
+    enforce_quota(session, server.settings, dataset)
 
 
-def put_chain(session: Session, imputation_id: str, index: int, chain: StoredChain) -> None:
+def put_chain(
+    server: Server, session: Session, dataset_id: str, imputation_id: str, index: int, chain: StoredChain
+) -> None:
     """The first copy of a chain stands. A second has the same numbers, since the plan holds the seed."""
     if session.get(ChainRow, (imputation_id, index)):
         return
     described = chain.model_dump(mode="json", include={"header", "traces"})
     session.add(ChainRow(imputation_id=imputation_id, number=index, **described))
     session.add_all(
-        BlockRow(imputation_id=imputation_id, chain=index, position=position, data=data)
+        BlockRow(imputation_id=imputation_id, chain=index, position=position, **each)
         for position, data in zip(chain.header.positions, chain.blobs, strict=True)
+        for each in _pieces(data)
     )
+    enforce_quota(session, server.settings, session.get_one(DatasetRow, dataset_id))
+
+
+def _pieces(blob: bytes) -> Iterator[dict[str, Any]]:
+    for piece, start in enumerate(range(0, len(blob) or 1, PIECE_BYTES)):
+        yield {"piece": piece, "data": blob[start : start + PIECE_BYTES]}

@@ -8,10 +8,12 @@ from sqlalchemy.orm import Session
 
 from hermes_missing_data.accounts import audit
 from hermes_missing_data.accounts.access import access_to, find_dataset
-from hermes_missing_data.call import Call, Caller
+from hermes_missing_data.call import Call
 from hermes_missing_data.data import blobs
+from hermes_missing_data.data.disclosure import fit_for
+from hermes_missing_data.data.retention import expiry, expiry_notices
 from hermes_missing_data.models import DatasetRow
-from hermes_protocol.database import Database
+from hermes_missing_data.server import Server
 from hermes_protocol.errors import Unavailable
 from hermes_protocol.resources import DatasetSummary, DatasetView, VariableView
 from hermes_protocol.stored import Manifest, store_dataset
@@ -23,18 +25,18 @@ _LONGEST_NAME = 255
 def add_dataset(call: Call, dataset: Dataset, name: str, content: str, action: str, **detail: object) -> DatasetView:
     """`content` identifies the request for a retry; `action` and `detail` go into the audit trail."""
     with draft_dataset(call) as dataset_id:
-        manifest = put_dataset(call.server.database, dataset_id, dataset)
+        manifest = put_dataset(call.server, dataset_id, dataset)
         with call.server.database.writing() as session:
             row = publish_dataset(call, session, dataset_id, name, manifest, content)
             if row.id == dataset_id:
                 audit.record(session, call.caller.name, action, row.id, **detail)
-            return dataset_view(session, call.caller, row)
+            return dataset_view(session, call, row)
 
 
 def added_before(call: Call, content: str) -> DatasetView | None:
     with call.server.database.reading() as session:
         row = call.made_before(session, DatasetRow, content)
-        return dataset_view(session, call.caller, row) if row else None
+        return dataset_view(session, call, row) if row else None
 
 
 @contextmanager
@@ -50,10 +52,10 @@ def draft_dataset(call: Call) -> Iterator[str]:
             session.execute(delete(DatasetRow).where(DatasetRow.id == draft.id, ~DatasetRow.ready))
 
 
-def put_dataset(database: Database, dataset_id: str, dataset: Dataset) -> Manifest:
+def put_dataset(server: Server, dataset_id: str, dataset: Dataset) -> Manifest:
     def put(batch: dict[str, bytes]) -> None:
-        with database.writing() as session:
-            blobs.put_columns(database, session, dataset_id, batch)
+        with server.database.writing() as session:
+            blobs.put_columns(server, session, dataset_id, batch)
 
     return store_dataset(dataset, put)
 
@@ -83,18 +85,22 @@ def show_dataset(call: Call, dataset_id: str) -> DatasetView:
     with call.server.database.writing() as session:
         row = find_dataset(session, call.caller, dataset_id)
         audit.record(session, call.caller.name, "read", row.id)
-        return dataset_view(session, call.caller, row)
+        return dataset_view(session, call, row)
 
 
-def dataset_summary(session: Session, caller: Caller, row: DatasetRow) -> DatasetSummary:
+def dataset_summary(session: Session, call: Call, row: DatasetRow) -> DatasetSummary:
     fields = {name: getattr(row, name) for name in ("id", "name", "rows", "created_at")}
-    return DatasetSummary.model_validate({**fields, "owner": row.owner.name, "access": access_to(session, caller, row)})
+    due, is_soon = expiry(session, call.server.settings, row)
+    fields |= {"owner": row.owner.name, "origin": row.origin_id, "expires_at": due, "expiring": is_soon or None}
+    return DatasetSummary(access=access_to(session, call.caller.id, row.id), **fields)
 
 
-def dataset_view(session: Session, caller: Caller, row: DatasetRow) -> DatasetView:
-    manifest = Manifest.model_validate(row.manifest)
-    summary = dataset_summary(session, caller, row)
-    return DatasetView(**dict(summary), variables=variable_views(manifest), notices=manifest.notices)
+def dataset_view(session: Session, call: Call, row: DatasetRow) -> DatasetView:
+    manifest, summary = Manifest.model_validate(row.manifest), dataset_summary(session, call, row)
+    view = fit_for(
+        summary.access, DatasetView(**dict(summary), variables=variable_views(manifest), notices=manifest.notices)
+    )
+    return view.model_copy(update={"notices": [*view.notices, *expiry_notices(session, call.server.settings, row)]})
 
 
 def variable_views(manifest: Manifest) -> list[VariableView]:

@@ -4,7 +4,7 @@ from sqlalchemy import ColumnElement, delete, or_, select
 from sqlalchemy.orm import Session
 
 from hermes_missing_data.accounts import audit
-from hermes_missing_data.accounts.access import find_dataset, find_imputation
+from hermes_missing_data.accounts.access import find_dataset, find_imputation, with_copies
 from hermes_missing_data.call import Call
 from hermes_missing_data.jobs.states import end_job
 from hermes_missing_data.models import DatasetRow, ImputationRow, JobRow
@@ -13,17 +13,24 @@ from hermes_protocol.resources import ACTIVE
 
 
 def delete_dataset(call: Call, dataset_id: str) -> None:
+    """A writer may delete a copy that they made."""
     with call.server.changing_jobs() as session:
-        doomed = [find_dataset(session, call.caller, dataset_id, "own").id]
-        for each in doomed:  # grows as it goes
-            doomed += session.scalars(select(DatasetRow.id).filter_by(origin_id=each, ready=True))
-            audit.record(session, call.caller.name, "delete", each)
-        imputations = select(ImputationRow.id).where(
-            or_(ImputationRow.dataset_id.in_(doomed), ImputationRow.origin_id.in_(doomed))
-        )
-        _fail_jobs(session, or_(JobRow.dataset_id.in_(doomed), JobRow.imputation_id.in_(imputations)), "dataset")
-        session.execute(delete(DatasetRow).where(DatasetRow.id == dataset_id))
+        row = find_dataset(session, call.caller, dataset_id)
+        made = select(JobRow.id).filter_by(dataset_id=row.origin_id, new_dataset_id=row.id, owner_id=call.caller.id)
+        find_dataset(session, call.caller, dataset_id, "write" if row.origin_id and session.scalar(made) else "own")
+        remove_dataset(session, call.caller.name, dataset_id, "delete")
     call.server.database.scrub()
+
+
+def remove_dataset(session: Session, by: str | None, dataset_id: str, action: str) -> None:
+    doomed = with_copies(session, dataset_id)
+    for each in doomed:
+        audit.record(session, by, action, each)
+    imputations = select(ImputationRow.id).where(
+        or_(ImputationRow.dataset_id.in_(doomed), ImputationRow.origin_id.in_(doomed))
+    )
+    _fail_jobs(session, or_(JobRow.dataset_id.in_(doomed), JobRow.imputation_id.in_(imputations)), "dataset")
+    session.execute(delete(DatasetRow).where(DatasetRow.id == dataset_id))
 
 
 def delete_imputation(call: Call, imputation_id: str) -> None:

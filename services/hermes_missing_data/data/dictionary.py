@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 from hermes_missing_data.accounts import audit
-from hermes_missing_data.accounts.access import find_dataset
+from hermes_missing_data.accounts.access import access_to, find_dataset
 from hermes_missing_data.call import Call
 from hermes_missing_data.data.blobs import BlobStore
 from hermes_missing_data.data.datasets import put_dataset
+from hermes_missing_data.data.disclosure import fit_for
 from hermes_protocol.errors import Conflict
 from hermes_protocol.resources import Dictionary
 from hermes_protocol.stored import Manifest, load_dataset
@@ -18,7 +19,7 @@ def read_dictionary(call: Call, dataset_id: str) -> Dictionary:
     with call.server.database.writing() as session:
         manifest = Manifest.model_validate(find_dataset(session, call.caller, dataset_id).manifest)
         audit.record(session, call.caller.name, "read", dataset_id)
-    return _dictionary(manifest)
+        return fit_for(access_to(session, call.caller.id, dataset_id), _dictionary(manifest))
 
 
 def correct_dictionary(call: Call, dataset_id: str, entries: Mapping[str, Entry]) -> Dictionary:
@@ -27,7 +28,7 @@ def correct_dictionary(call: Call, dataset_id: str, entries: Mapping[str, Entry]
         before = find_dataset(session, call.caller, dataset_id, "write").manifest
     manifest = Manifest.model_validate(before)
     retyped = put_dataset(
-        database, dataset_id, with_entries(load_dataset(manifest, BlobStore(database, dataset_id), entries), entries)
+        call.server, dataset_id, with_entries(load_dataset(manifest, BlobStore(database, dataset_id), entries), entries)
     )
     columns = {column.name: column for column in [*manifest.columns, *retyped.columns]}
     manifest = Manifest(rows=manifest.rows, columns=list(columns.values()), notices=retyped.notices)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Body, File, Response
 from sqlalchemy import select
 
 from hermes_missing_data.accounts.access import VISIBLE_DATASET
-from hermes_missing_data.data import datasets, deletion, dictionary
+from hermes_missing_data.data import datasets, deletion, dictionary, retention
 from hermes_missing_data.models import DatasetRow
 from hermes_missing_data.routing import RETRYABLE, Paging, UserCall
 from hermes_missing_data.uploads import UploadForm, received
@@ -37,7 +37,7 @@ def list_datasets(call: UserCall, paging: Paging) -> DatasetPage:
     query = select(DatasetRow).where(VISIBLE_DATASET).order_by(DatasetRow.created_at.desc(), DatasetRow.id)
     with call.server.database.reading() as session:
         rows = session.scalars(paging.window(query), {"caller": call.caller.id})
-        found = [datasets.dataset_summary(session, call.caller, row) for row in rows]
+        found = [datasets.dataset_summary(session, call, row) for row in rows]
     return DatasetPage(**paging.page("datasets", found))
 
 
@@ -51,6 +51,14 @@ def get_dataset(call: UserCall, dataset_id: str) -> DatasetView:
 def delete_dataset(call: UserCall, dataset_id: str) -> None:
     """Remove the dataset and all that came from it. A job that is under way on it fails."""
     deletion.delete_dataset(call, dataset_id)
+
+
+@router.post("/{dataset_id}/renew")
+def renew_dataset(call: UserCall, dataset_id: str) -> DatasetSummary:
+    """For its owner: start its retention period again."""
+    with call.server.database.writing() as session:
+        retention.renew(session, call.caller, dataset_id)
+        return datasets.dataset_summary(session, call, session.get_one(DatasetRow, dataset_id))
 
 
 @router.get("/{dataset_id}/dictionary")

@@ -6,10 +6,10 @@ from fastapi import APIRouter, File, Query, Response
 from pydantic import BeforeValidator, PositiveInt
 from sqlalchemy import select
 
-from hermes_missing_data.accounts.access import find_dataset
+from hermes_missing_data.accounts.access import access_to_imputation, find_dataset
 from hermes_missing_data.data import deletion
 from hermes_missing_data.data.cells import read_cells
-from hermes_missing_data.data.imputations import add_imputation, imputation_summary, imputation_view, open_imputation
+from hermes_missing_data.data.imputations import add_imputation, imputation_summary, open_imputation, show_imputation
 from hermes_missing_data.models import ImputationRow
 from hermes_missing_data.routing import RETRYABLE, Paging, UserCall, json_response
 from hermes_missing_data.uploads import ImputationForm, received
@@ -35,7 +35,8 @@ def list_imputations(call: UserCall, dataset_id: str, paging: Paging) -> Imputat
     query = select(ImputationRow).filter_by(dataset_id=dataset_id, ready=True)
     with call.server.database.reading() as session:
         find_dataset(session, call.caller, dataset_id)
-        rows = session.scalars(paging.window(query.order_by(ImputationRow.created_at.desc(), ImputationRow.id)))
+        rows = session.scalars(query.order_by(ImputationRow.created_at.desc(), ImputationRow.id)).all()
+        rows = paging.among([row for row in rows if access_to_imputation(session, call.caller.id, row)])
         return ImputationPage(**paging.page("imputations", [imputation_summary(row) for row in rows]))
 
 
@@ -51,8 +52,7 @@ def upload_imputation(call: UserCall, form: Annotated[ImputationForm, File()], r
 @router.get("/imputations/{imputation_id}")
 def get_imputation(call: UserCall, imputation_id: str) -> ImputationView:
     """Its plan, with the seed and the reason for each choice, and its notices."""
-    summary, header, _ = open_imputation(call, imputation_id, "read")
-    return imputation_view(summary, header)
+    return show_imputation(call, imputation_id)
 
 
 @router.delete("/imputations/{imputation_id}", status_code=204)

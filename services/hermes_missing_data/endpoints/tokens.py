@@ -3,7 +3,7 @@
 from base64 import b64decode
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Request
+from fastapi import APIRouter, Body, Header, Request
 from pydantic import Field
 from sqlalchemy import select
 
@@ -12,13 +12,14 @@ from hermes_missing_data.accounts.access import absent, by_id
 from hermes_missing_data.accounts.passwords import verify_password
 from hermes_missing_data.accounts.tokens import issue_token, lifetime, sign_in_token, token_view
 from hermes_missing_data.models import TokenRow, UserRow
-from hermes_missing_data.routing import SIGN_IN, Paging, UserCall
+from hermes_missing_data.routing import SIGN_IN, EnrollingCall, Paging, UserCall
 from hermes_missing_data.server import Server
 from hermes_protocol.errors import Unauthorized
 from hermes_protocol.resources import NewToken, Page, TokenView
 from hermes_stats.core import Record
 
 router = APIRouter(tags=["Tokens"])
+OneTimeCode = Annotated[str, Header(description="From the authenticator app, for a user who has a second factor.")]
 
 
 class TokenRequest(Record):
@@ -31,10 +32,10 @@ class TokenPage(Page):
 
 
 @router.post(SIGN_IN, status_code=201, openapi_extra={"security": [{"HTTPBasic": []}]})
-def sign_in(request: Request) -> NewToken:
+def sign_in(request: Request, x_one_time_code: OneTimeCode = "") -> NewToken:
     """Exchange a name and a password, sent by HTTP Basic authentication, for a token that lasts twelve hours."""
     server: Server = request.app.state.server
-    user = verify_password(server, *_basic_credentials(request))
+    user = verify_password(server, *_basic_credentials(request), x_one_time_code)
     with server.database.writing() as session:
         return sign_in_token(session, server.settings, user)
 
@@ -68,7 +69,7 @@ def list_tokens(call: UserCall, paging: Paging) -> TokenPage:
 
 
 @router.delete("/v1/tokens/{token_id}", status_code=204)
-def revoke_token(call: UserCall, token_id: str) -> None:
+def revoke_token(call: EnrollingCall, token_id: str) -> None:
     """Revoke one of your tokens."""
     with call.server.database.writing() as session:
         token = by_id(session, TokenRow, token_id)

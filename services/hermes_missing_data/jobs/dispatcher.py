@@ -8,15 +8,17 @@ from sqlalchemy import delete, func, select
 
 from hermes_missing_data.accounts.tokens import DAY
 from hermes_missing_data.data.analyses import discard_pools
+from hermes_missing_data.data.retention import enforce_retention
 from hermes_missing_data.jobs import states
+from hermes_missing_data.jobs.entitlement import withdraw_jobs
 from hermes_missing_data.jobs.scheduling import make_room
-from hermes_missing_data.models import DatasetRow, JobRow, SignInRow, TaskRow, TokenRow
+from hermes_missing_data.models import DatasetRow, JobRow, SignInRow, TaskRow, TokenRow, UserRow
 from hermes_missing_data.server import Server
-from hermes_missing_data.uploads import remove_abandoned_uploads
 from hermes_protocol.errors import Unavailable, problem
 from hermes_protocol.logs import log, log_fault
 from hermes_protocol.resources import ACTIVE
 from hermes_protocol.tasks import RUN_TASKS, Waiting
+from hermes_stats.core.scratch import sweep_scratch
 
 _TIDY_SECONDS = 3600
 _LONGEST_UPLOAD_SECONDS = 6 * 3600
@@ -69,7 +71,8 @@ class Dispatcher:
             recover_tasks(self._server, now - settings.stale_seconds)
         with self._server.changing_jobs() as session:
             make_room(session, settings.turn_seconds)
-        if now - self._tidied_at > _TIDY_SECONDS:
+        self._server.refusals.sum_up()
+        if now - self._tidied_at > min(_TIDY_SECONDS, (settings.retention_days or 1) * DAY / 24):
             _tidy(self._server, now)
             self._tidied_at = now
         self._swept_at = now
@@ -91,8 +94,9 @@ def recover_tasks(server: Server, silent_since: float) -> None:
 
 
 def _tidy(server: Server, now: float) -> None:
-    """Remove uploads that a crash left half stored, expired tokens, and old counts of wrong passwords."""
-    remove_abandoned_uploads(now - _LONGEST_UPLOAD_SECONDS)
+    """Remove what a crash left behind, what has expired, and jobs that an earlier release let outlive their access."""
+    sweep_scratch()
+    enforce_retention(server)
     being_made = select(JobRow.new_dataset_id).where(JobRow.state.in_(ACTIVE))
     abandoned = (
         ~DatasetRow.ready,
@@ -103,3 +107,7 @@ def _tidy(server: Server, now: float) -> None:
         session.execute(delete(DatasetRow).where(*abandoned))
         session.execute(delete(TokenRow).where(TokenRow.expires_at < now))
         session.execute(delete(SignInRow).where(SignInRow.last_at < now - DAY))
+    with server.changing_jobs() as session:
+        busy = select(JobRow.owner_id).where(JobRow.state.in_(ACTIVE))
+        for user in session.scalars(select(UserRow).where(UserRow.id.in_(busy)).order_by(UserRow.id)).all():
+            withdraw_jobs(session, None, user)

@@ -65,7 +65,7 @@ def store_columns(server: Server, new: tasks.NewColumns) -> Nothing:
     with server.database.writing() as session:
         job, _ = locked(session, new)
         dataset_id = _new_dataset(session, job).id if new.product == "dataset" else _home(job)
-        blobs.put_columns(server.database, session, dataset_id, dict(zip(new.digests, new.blobs, strict=True)))
+        blobs.put_columns(server, session, dataset_id, dict(zip(new.digests, new.blobs, strict=True)))
     return Nothing()
 
 
@@ -78,7 +78,8 @@ def store_dataset(server: Server, new: tasks.NewDataset) -> Made:
 
 def _new_dataset(session: Session, job: JobRow) -> DatasetRow:
     if not (row := session.get(DatasetRow, job.new_dataset_id)):
-        session.add(row := DatasetRow(id=job.new_dataset_id, owner_id=job.owner_id, origin_id=job.dataset_id))
+        origin = session.get_one(DatasetRow, job.dataset_id, with_for_update={"read": True})
+        session.add(row := DatasetRow(id=job.new_dataset_id, owner_id=origin.owner_id, origin_id=origin.id))
         session.flush()
     return row
 
@@ -96,7 +97,8 @@ def store_imputation(server: Server, new: tasks.NewImputation) -> Made:
 
 def store_chain(server: Server, new: tasks.NewChain) -> Nothing:
     with server.database.writing() as session:
-        blobs.put_chain(session, locked(session, new)[0].new_imputation_id, new.index, new)
+        job, _ = locked(session, new)
+        blobs.put_chain(server, session, _home(job), job.new_imputation_id, new.index, new)
     return Nothing()
 
 

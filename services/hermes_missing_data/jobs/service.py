@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import bindparam, func, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
@@ -13,9 +13,11 @@ from hermes_missing_data.accounts import audit
 from hermes_missing_data.accounts.access import VISIBLE_JOB, absent, find_dataset, find_imputation, is_id
 from hermes_missing_data.call import Call
 from hermes_missing_data.data import blobs
+from hermes_missing_data.data.disclosure import unquoted
+from hermes_missing_data.jobs.entitlement import is_entitled, least_access, needs
 from hermes_missing_data.jobs.states import add_tasks, end_job
-from hermes_missing_data.models import DatasetRow, JobRow, PackageRow
-from hermes_protocol.errors import Throttled
+from hermes_missing_data.models import DatasetRow, ImputationRow, JobRow, PackageRow, UserRow
+from hermes_protocol.errors import Forbidden, Throttled
 from hermes_protocol.logs import request_id
 from hermes_protocol.resources import ACTIVE, JobView
 from hermes_protocol.stored import Manifest, load_dataset
@@ -33,22 +35,28 @@ SUMMARIES = select(
     JobRow.dataset_id.label("dataset"),
     JobRow.created_at,
 ).where(VISIBLE_JOB)
+_LONGEST_ADVICE_SECONDS = 300
 _ONE = SUMMARIES.add_columns(JobRow.result).where(JobRow.id == bindparam("id"))
 
 
 class _Inputs:
     """What a request names, once the caller's access to it has been checked."""
 
-    def __init__(self, call: Call, session: Session, request: Record, writes: bool) -> None:
+    def __init__(self, call: Call, session: Session, verb: JobVerb[Any, Any], request: Record) -> None:
         self._database = call.server.database
         self.dataset_id: str | None = getattr(request, "dataset", None)
         self.imputation_id: str | None = getattr(request, "imputation", None)
+        self.source_id: str | None = None  # the imputation's dataset
         self.manifest: dict[str, Any] | None = None
+        for_dataset, for_imputation = needs(verb, dict(request))
         if self.imputation_id is not None:
-            imputation = find_imputation(session, call.caller, self.imputation_id)
+            imputation = find_imputation(session, call.caller, self.imputation_id, for_imputation)
+            self.source_id = imputation.dataset_id
             self.dataset_id = imputation.dataset_id if self.dataset_id is None else self.dataset_id
+            if verb.writes and imputation.origin_id:
+                _check_one_owner(session, imputation)
         if self.dataset_id is not None:
-            self.manifest = find_dataset(session, call.caller, self.dataset_id, "write" if writes else "read").manifest
+            self.manifest = find_dataset(session, call.caller, self.dataset_id, for_dataset).manifest
 
     def dataset(self) -> Dataset:
         assert self.dataset_id and self.manifest
@@ -63,12 +71,19 @@ class _Inputs:
             return session.scalar(select(PackageRow.package).filter_by(analysis=analysis)) or "builtin"
 
 
+def _check_one_owner(session: Session, imputation: ImputationRow) -> None:
+    """What is learnt from it stays under its dataset, which must not be a way round the one that it was learnt from."""
+    own, origin = (session.get_one(DatasetRow, each) for each in (imputation.dataset_id, imputation.origin_id))
+    if own.owner_id != origin.owner_id:
+        raise Forbidden("This imputation was learnt from another owner's dataset. Use that dataset's own imputation.")
+
+
 def start_job(call: Call, verb: JobVerb[Any, Any], request: Record) -> str:
     content = verb.name + request.model_dump_json()
     with call.server.database.reading() as session:
         if earlier := call.made_before(session, JobRow, content):
             return earlier.id
-        inputs = _Inputs(call, session, request, verb.writes)
+        inputs = _Inputs(call, session, verb, request)
         _check_room(call, session)
     checked = verb.check(request, inputs)
     with call.server.changing_jobs() as session:
@@ -89,17 +104,25 @@ def start_job(call: Call, verb: JobVerb[Any, Any], request: Record) -> str:
         )
         session.add(job)
         session.flush()
+        if session.get_one(UserRow, call.caller.id).disabled or not is_entitled(session, job):  # revoked meanwhile
+            raise absent("dataset")
         add_tasks(session, job, "split")
+        if inputs.source_id not in (None, job.dataset_id):
+            audit.record(session, call.caller.name, verb.name, inputs.source_id, job=job.id, to=job.dataset_id)
         audit.record(session, call.caller.name, verb.name, job.dataset_id, job=job.id, imputation=job.imputation_id)
         return job.id
 
 
 def _check_room(call: Call, session: Session) -> None:
-    under_way = select(func.count()).where(JobRow.owner_id == call.caller.id, JobRow.state.in_(ACTIVE))
-    if (session.scalar(under_way) or 0) >= (most := limit("queued_jobs")):
+    under_way = select(JobRow.created_at, JobRow.progress).filter_by(owner_id=call.caller.id)
+    jobs = session.execute(under_way.where(JobRow.state.in_(ACTIVE))).all()
+    if len(jobs) >= (most := limit("queued_jobs")):
+        # At their pace so far. A job that has yet to move is taken to be half done.
+        left = ((time.time() - began) * (1 / (progress or 0.5) - 1) for began, progress in jobs)
         raise Throttled(
             f"You have {most:,} jobs under way, which is the limit. "
-            "Wait for one to end, cancel one, or raise HERMES_MAX_QUEUED_JOBS."
+            "Wait for one to end, cancel one, or raise HERMES_MAX_QUEUED_JOBS.",
+            min([*left, _LONGEST_ADVICE_SECONDS]),
         )
 
 
@@ -115,8 +138,20 @@ def cancel_job(call: Call, job_id: str) -> None:
 
 def show_job(call: Call, job_id: str) -> JobView:
     if is_id(job_id) and (row := call.server.database.first(_ONE, id=job_id, caller=call.caller.id)):
-        return JobView(**row._mapping)
+        job = JobView(**row._mapping)
+        return job if job.result is None else _as_allowed(call, job)
     raise absent("job")
+
+
+def _as_allowed(call: Call, view: JobView) -> JobView:
+    """By the access that its user has now, which may be less than when the job ran."""
+    with call.server.database.reading() as session:
+        job = session.get(JobRow, view.id)
+        if not job or least_access(session, job) != "analyse":
+            return view
+        if not is_entitled(session, job):
+            raise absent("job", job.dataset_id)
+    return view.model_copy(update={"result": unquoted(view.result)})
 
 
 async def await_job(call: Call, job_id: str, seconds: float) -> JobView:

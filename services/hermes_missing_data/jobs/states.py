@@ -86,4 +86,4 @@ def end_job(session: Session, job: JobRow, state: JobState, error: Problem | Non
     else:
         session.execute(delete(ImputationRow).filter_by(id=job.new_imputation_id))
         session.execute(delete(DatasetRow).filter_by(id=job.new_dataset_id))
-    session.info.setdefault("ended", []).append(job.id)
+    session.info.setdefault("ended", []).append(job)

@@ -12,9 +12,10 @@ from hermes_missing_data.call import Call
 from hermes_missing_data.sources.connection import reading
 from hermes_protocol.verbs.extract import ExtractRequest, TableChoice
 from hermes_stats.core import InputError, Notice, enforce, suggestion
-from hermes_stats.data import Dataset
+from hermes_stats.data import Dataset, arrow
 from hermes_stats.formula import parse_expression, syntax
 from hermes_stats.formula.evaluate import evaluate, is_condition
+from hermes_stats.io.cells.distinct import MISSING_SPELLINGS
 from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.readers.parquet import column_from_arrow
 
@@ -35,7 +36,7 @@ def extract(call: Call, request: ExtractRequest) -> Dataset:
         raise InputError(f"The filter {request.where!r} is not a condition. Write one such as `age >= 18`.")
     used = syntax.names(condition) if condition else ()
     notices: list[Notice] = []
-    first, *others = (_fetch(call, request, choice, used) for choice in request.tables)
+    first, *others = (_fetch(call, request, choice, used, notices) for choice in request.tables)
     shown, for_filter, keep = dict(first.shown), dict(first.for_filter), np.ones(len(first.keys), bool)
     for table in others:
         matches = _matches(first, table, request.join, notices)
@@ -51,7 +52,9 @@ def extract(call: Call, request: ExtractRequest) -> Dataset:
     return _typed({name: each.filter(keep) for name, each in shown.items()}, notices)
 
 
-def _fetch(call: Call, request: ExtractRequest, choice: TableChoice, used: Sequence[str]) -> _Table:
+def _fetch(
+    call: Call, request: ExtractRequest, choice: TableChoice, used: Sequence[str], notices: list[Notice]
+) -> _Table:
     key = choice.key or request.key
     if key is None and len(request.tables) > 1:
         raise InputError(f"Give the `key` that joins {choice.table!r} to the other tables.")
@@ -64,10 +67,15 @@ def _fetch(call: Call, request: ExtractRequest, choice: TableChoice, used: Seque
         if is_first and not chosen:
             raise InputError(f"No columns of {choice.table!r} are chosen. Name some, or leave `columns` out for all.")
         enforce("columns", len(chosen), "The number of columns")
-        arrays = source.read(choice.table, names, key)
-    # Keys are compared as text, since one system may hold as a number what another holds as text.
-    keys = pc.utf8_trim_whitespace(arrays[key or names[0]].cast(pa.string()))
-    return _Table(choice.table, {name: arrays[name] for name in chosen}, {name: arrays[name] for name in hidden}, keys)
+        arrays = source.read(choice.table, names, key, notices)
+    shown, for_filter = ({name: arrays[name] for name in each} for each in (chosen, hidden))
+    return _Table(choice.table, shown, for_filter, _keys(arrays[key or names[0]]))
+
+
+def _keys(cells: Any) -> Any:
+    """As text, since one system may hold as a number what another holds as text. A missing key matches nothing."""
+    keys = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    return arrow.blank(keys, arrow.among(pc.utf8_lower(keys), MISSING_SPELLINGS) | ~arrow.matches(keys, r"[\pL\pN]"))
 
 
 def _matches(first: _Table, table: _Table, join: str, notices: list[Notice]) -> Any:
@@ -84,6 +92,7 @@ def _matches(first: _Table, table: _Table, join: str, notices: list[Notice]) -> 
     if matches.null_count:
         outcome = "are left out" if join == "inner" else "have its columns missing"
         message = f"{matches.null_count:,} rows of {first.name!r} have no match in {table.name!r}, and {outcome}."
+        message += f" Of those, {first.keys.null_count:,} have no key." if first.keys.null_count else ""
         notices.append(Notice(code="unmatched", message=message))
     return matches
 

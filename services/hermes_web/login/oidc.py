@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from hmac import compare_digest
 from secrets import token_urlsafe
+from ssl import SSLContext
 from typing import Any
 from urllib.parse import quote
 
@@ -17,6 +18,7 @@ from joserfc.jwk import KeySet
 from joserfc.jws import JWSRegistry
 from pydantic import Field
 
+from hermes_protocol import tls
 from hermes_protocol.errors import Forbidden, Unavailable
 from hermes_protocol.logs import log_fault
 from hermes_protocol.settings import Settings
@@ -51,10 +53,11 @@ class Provider:
                 "Set all three, or none."
             )
         self._settings, self._issuer = settings, settings.oidc_issuer.rstrip("/")
+        self._trust = tls.trusted(settings.ca_file)
         self._client_id, self._client_secret = settings.oidc_client_id, settings.oidc_client_secret.get_secret_value()
 
     def address_for(self, attempt: Attempt) -> str:
-        with _conversation() as client:
+        with _conversation(self._trust) as client:
             return prepare_grant_uri(
                 self._describe(client)["authorization_endpoint"],
                 self._client_id,
@@ -73,15 +76,26 @@ class Provider:
             raise Forbidden("The provider did not sign you in. Try again, or ask an administrator.")
         if not attempt or not compare_digest(reply.get("state", "").encode(), attempt.state.encode()):
             raise Forbidden("This sign-in took too long, or was not started in this browser. Try again.")
-        with _conversation() as client:
-            claims = self._claims(client, attempt, reply.get("code", ""))
-        key = self._settings.oidc_name_claim
-        if not isinstance(name := claims.get(key), str):
+        with _conversation(self._trust) as client:
+            statements = self._statements(client, attempt, reply.get("code", ""))
+        key, claims = self._settings.oidc_name_claim, statements[0]
+        if not isinstance(name := next((each[key] for each in statements if key in each), None), str):
             raise Forbidden(f"The provider gave no {key!r}. An administrator sets HERMES_OIDC_NAME_CLAIM.")
-        if key == "email" and claims.get("email_verified") in (False, "false"):
-            raise Forbidden("The provider has not verified your email address. Verify it there first.")
-        may_be_new = self._settings.oidc_add_users
-        return Identity(issuer=claims["iss"], subject=str(claims["sub"]), name=name, may_be_new=may_be_new)
+        return Identity(
+            issuer=claims["iss"],
+            subject=str(claims["sub"]),
+            name=name,
+            may_be_new=self._settings.oidc_add_users,
+            is_verified=any(each.get(key) == name and self._vouches(each) for each in statements),
+        )
+
+    def _vouches(self, claims: Mapping[str, Any]) -> bool:
+        """At some providers anyone can claim any email address, so silence about it is no proof."""
+        key = self._settings.oidc_name_claim
+        if "mail" not in key.lower():
+            return key in claims
+        said = {str(claims[each]).lower() for each in ("email_verified", "xms_edov") if each in claims}
+        return key in claims and claims.get("email") == claims[key] and bool(said) and said <= {"true", "1"}
 
     def _describe(self, client: httpx.Client) -> Any:
         description = _body(client.get(f"{self._issuer}/.well-known/openid-configuration"))
@@ -89,7 +103,8 @@ class Provider:
             raise ValueError("The provider goes by another name.")
         return description
 
-    def _claims(self, client: httpx.Client, attempt: Attempt, code: str) -> dict[str, Any]:
+    def _statements(self, client: httpx.Client, attempt: Attempt, code: str) -> list[dict[str, Any]]:
+        """The claims of the ID token, and, if those do not settle the name, the provider's other ones."""
         provider = self._describe(client)
         grant = {"code": code, "redirect_uri": attempt.redirect_uri, "code_verifier": attempt.verifier}
         credentials = quote(self._client_id, safe=""), quote(self._client_secret, safe="")
@@ -101,23 +116,24 @@ class Provider:
         expected = {"iss": {"values": [provider["issuer"]]}, "aud": {"values": [self._client_id]}}
         context = {"nonce": attempt.nonce, "client_id": self._client_id, "access_token": tokens["access_token"]}
         CodeIDToken(token.claims, token.header, expected, context).validate(leeway=_CLOCK_SLACK_SECONDS)
-        if self._settings.oidc_name_claim in token.claims or "userinfo_endpoint" not in provider:
-            return token.claims
+        if self._vouches(token.claims) or "userinfo_endpoint" not in provider:
+            return [token.claims]
         bearer = {"Authorization": f"Bearer {tokens['access_token']}"}
         more = _body(client.get(provider["userinfo_endpoint"], headers=bearer))
-        return more | token.claims if more["sub"] == token.claims["sub"] else token.claims
+        return [token.claims, more] if more["sub"] == token.claims["sub"] else [token.claims]
 
 
 @contextmanager
-def _conversation() -> Iterator[httpx.Client]:
+def _conversation(trust: SSLContext) -> Iterator[httpx.Client]:
     try:
-        with httpx.Client(timeout=20) as client:
+        with httpx.Client(timeout=20, verify=trust) as client:
             yield client
     except (httpx.HTTPError, httpx.InvalidURL, JoseError, KeyError, ValueError) as error:
         log_fault("single sign-on failed", error)
         raise Unavailable(
             "The provider of single sign-on gave no answer that can be trusted. Try again; "
-            "if this lasts, an administrator should check HERMES_OIDC_ISSUER and the client's id and secret."
+            "if this lasts, an administrator should check HERMES_OIDC_ISSUER, HERMES_CA_FILE and the client's id and "
+            "secret."
         ) from None
 
 

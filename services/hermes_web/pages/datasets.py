@@ -89,8 +89,11 @@ def sharing(visit: Visit) -> Response:
             visit.api.send("DELETE", study.resource)
             return go("/")
         form.refuse("sure", "Tick the box to confirm. Nothing has been deleted.")
+    elif form["do"] == "renew":
+        visit.api.send("POST", f"{study.resource}/renew")
     elif form["remove"]:
-        visit.api.send("DELETE", f"{shares}/{segment(form['remove'])}")
+        with form.checking():
+            visit.api.send("DELETE", f"{shares}/{segment(form['remove'])}")
     elif form["user"]:
         with form.checking("user"):
             visit.api.send("PUT", f"{shares}/{segment(form['user'])}", json={"access": form["access"]})

@@ -17,7 +17,11 @@ def inspect(study: Study, imputation: ImputationView) -> Response:
     visit, job = study.visit, None
     with visit.query.checking("variable"):
         name = visit.query.raw("variable")
-        request = {"imputation": imputation.id, "variables": [name] if name else [], "points": bool(name)}
+        request = {
+            "imputation": imputation.id,
+            "variables": [name] if name else [],
+            "points": bool(name) and study.shows_rows,
+        }
         job = study.obtain("inspect", request, "inspect one" if name else None)
     names = [each.name for each in imputation.variables if each.missing and each.type in IMPUTABLE]
     return study.page("study/inspect", job, form=visit.query, names=names)

@@ -1,5 +1,6 @@
 """Signing in and out, and the first start."""
 
+import re
 from contextlib import suppress
 from hmac import compare_digest
 
@@ -22,9 +23,10 @@ def sign_in(visit: Visit) -> Response:
     if visit.posted:
         try:
             credentials = visit.form["name"], visit.form.raw("password")
-            token = Api(visit.site.client).ask(NewToken, "/v1/sign-in", "POST", auth=credentials)
+            code = {"X-One-Time-Code": re.sub("[^0-9]", "", visit.form["code"])}
+            token = Api(visit.site.client).ask(NewToken, "/v1/sign-in", "POST", auth=credentials, headers=code)
         except (Unauthorized, Throttled) as error:
-            visit.form.refuse("password", str(error))
+            visit.form.refuse("code" if str(error).startswith("The code") else "password", str(error))
         else:
             return _enter(visit, token, _back_to(visit))
     return _sign_in_page(visit)

@@ -1,9 +1,9 @@
 """HTTP to a server: its errors become ours, and its jobs are waited for."""
 
-import ssl
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,6 +13,7 @@ import httpx
 from pydantic import ValidationError
 from pydantic_core import PydanticSerializationError, to_json
 
+from hermes_protocol import tls
 from hermes_protocol.errors import Problem, Unauthorized, Unavailable, error_of
 from hermes_protocol.resources import ACTIVE
 from hermes_stats.core import HermesError, InputError
@@ -24,19 +25,18 @@ _PROGRESS_STEPS = 1000
 
 
 class Connection:
-    def __init__(self, url: str, token: str) -> None:
+    def __init__(self, url: str, token: str, ca_file: str | PathLike[str] | None = None) -> None:
         address = _address(url)
         if not (token.isascii() and token.isprintable()):
             raise InputError("The token has a character that no token has. Copy it again from `hermes-mi token NAME`.")
         self.url = str(address).rstrip("/")
-        # A proxy named in the environment must never see patient rows. The system's certificates are those that
-        # know a hospital's own authority.
+        # A proxy named in the environment must never see patient rows.
         self._http = httpx.Client(
             base_url=address,
             headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=httpx.Timeout(900, connect=5),
             trust_env=False,
-            verify=ssl.create_default_context(),
+            verify=tls.trusted(ca_file),
         )
 
     def close(self) -> None:
@@ -113,9 +113,8 @@ class Connection:
                 yield reply
         except httpx.HTTPError as error:
             cause = str(error).rstrip(".") or type(error).__name__
-            raise Unavailable(
-                f"The server at {self.url} cannot be reached: {cause}. Check the address, and that it is running."
-            ) from None
+            remedy = tls.advice(error) or "Check the address, and that it is running."
+            raise Unavailable(f"The server at {self.url} cannot be reached: {cause}. {remedy}") from None
 
     def _error(self, reply: httpx.Response) -> HermesError:
         try:

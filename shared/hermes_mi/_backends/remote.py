@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from hermes_mi._backends import request_for
@@ -16,6 +15,7 @@ from hermes_mi._results.stored import StoredImputation
 from hermes_protocol.messages import Reply
 from hermes_protocol.verb import Verb
 from hermes_stats.core import HermesError
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.io.options import with_catalogue
 from hermes_stats.io.sidecar import sidecar_path
 
@@ -74,8 +74,8 @@ class Remote(Connection):
         from hermes_stats.io.readers.parquet import save_untyped
 
         assert source.frame is not None
-        with TemporaryDirectory(prefix="hermes-") as folder:
-            save_untyped(frame_columns(source.frame), path := Path(folder) / "DataFrame")
+        with scratch_folder() as folder:
+            save_untyped(frame_columns(source.frame), path := folder / "DataFrame")
             return self.upload("/v1/datasets", {"file": path}, {})["id"]
 
     def imputation(self, id: str, like: Any = None) -> StoredImputation:

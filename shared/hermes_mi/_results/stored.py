@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from hermes_mi._results.imputation import Imputation
 from hermes_protocol.resources import ImputationView, VariableView
 from hermes_stats.core import Notice
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.data import Chain, Dataset, Entry
 from hermes_stats.data.subsets import limits_at
 from hermes_stats.imputing import imputation as imputing
@@ -56,8 +55,8 @@ class StoredImputation(Imputation):
     def _imputation(self) -> imputing.Imputation:  # type: ignore[override]
         from hermes_stats.io.readers.reading import read_dataset
 
-        with TemporaryDirectory(prefix="hermes-") as folder:
-            path = Path(folder) / "imputation.parquet"
+        with scratch_folder() as folder:
+            path = folder / "imputation.parquet"
             self._backend.download(f"/v1/imputations/{self.id}/data", path, layout="mice", format="parquet")
             return _unstacked(read_dataset(path), self._view, self._plan)
 

@@ -39,5 +39,5 @@ AMPUTE = JobVerb(
     example={"dataset": EXAMPLE_ID, "patterns": [{"missing": ["age"]}], "share": 0.3, "mechanism": "MARRIGHT"},
     check=check,
     steps=Steps(split, run_part),
-    writes=True,  # the new dataset is a copy, which a reader could share with others
+    writes=True,
 )

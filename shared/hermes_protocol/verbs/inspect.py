@@ -49,5 +49,6 @@ INSPECT = JobVerb(
     reply=Inspection,
     example={"imputation": EXAMPLE_ID, "variables": ["chol"]},
     check=check,
+    shows_rows=lambda request: request.get("points", True),
     steps=Steps(split, run_part, combine),
 )

@@ -9,6 +9,7 @@ DEFAULTS = {
     "unpacked_bytes": 16 * 2**30,
     "rows": 20_000_000,
     "columns": 5_000,
+    "export_cells": 100_000_000,
     "m": 2_000,
     "iterations": 10_000,
     "formula_length": 20_000,

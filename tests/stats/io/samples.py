@@ -4,7 +4,6 @@ import csv
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xlsxwriter
 
 from hermes_stats.data import Chain
@@ -25,6 +24,8 @@ def read_text(folder, text, options=None, encoding="utf-8"):
 
 def patients(rows=40, seed=0):
     """Invented, as every table here is."""
+    import pandas as pd  # here, since a test that uses this module shows that reading needs no pandas
+
     rng = np.random.default_rng(seed)
     return pd.DataFrame(
         {
@@ -78,6 +79,8 @@ def saved(folder, rows, ending, merged=(), formats=None):
 
 def redcap_export(folder, labelled=False, rows=90):
     """The paths of an export, of codes or of labels, and of its dictionary."""
+    import pandas as pd
+
     rng, habits = np.random.default_rng(1), {0: "Never", 1: "Formerly, not now", 2: "Patient's habit"}
     smoker, cough = pd.Series(rng.integers(0, 3, rows)), pd.Series(rng.integers(0, 2, rows))
     table = pd.DataFrame(

@@ -6,11 +6,11 @@ import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from hermes_stats.core import Floats, HermesError, InputError, Notice
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.models.problem import Fit
 
 DEFAULT_SECONDS = 600.0
@@ -29,11 +29,11 @@ def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], 
             f"Install it (on Debian: apt install {debian}), or use the package builtin."
         )
     seconds = _time_limit()
-    with TemporaryDirectory(prefix="hermes-") as folder:
+    with scratch_folder() as folder:
         for name, content in files.items():
-            (Path(folder) / name).write_bytes(content)
+            (folder / name).write_bytes(content)
         settings = {name: os.environ[name] for name in _INHERITED if name in os.environ}
-        settings |= {"LC_ALL": "C", "TMPDIR": folder, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        settings |= {"LC_ALL": "C", "TMPDIR": str(folder), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         try:
             done = subprocess.run(
                 [str(Path(program).absolute()), *command[1:]],

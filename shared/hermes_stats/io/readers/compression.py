@@ -8,10 +8,10 @@ from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from hermes_stats.core import InputError, enforce
+from hermes_stats.core import InputError
+from hermes_stats.io.readers.expansion import enforce_unpacked
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_SIZE = "The unpacked size of the file"
 
 
 def unpacked(path: Path, scratch: Path) -> Path:
@@ -40,13 +40,13 @@ def unpacked(path: Path, scratch: Path) -> Path:
 def copy_within_limit(source: IO[bytes] | BufferedIOBase, target: Path) -> Path:
     with target.open("wb") as copy:
         while block := source.read(2**20):
-            enforce("unpacked_bytes", copy.tell() + len(block), _SIZE)
+            enforce_unpacked(copy.tell() + len(block))
             copy.write(block)
     return target
 
 
 def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    enforce("unpacked_bytes", sum(member.file_size for member in archive.infolist()), _SIZE)
+    enforce_unpacked(sum(member.file_size for member in archive.infolist()))
     return bool(_WORKBOOK_PARTS & set(map(_part, archive.namelist())))
 
 

@@ -19,6 +19,7 @@ from hermes_stats.io.cells.dates import SECONDS_A_DAY, dates_of
 from hermes_stats.io.cells.levels import distinct_labels
 from hermes_stats.io.cells.quantities import clock_text
 from hermes_stats.io.options import ReadOptions
+from hermes_stats.io.readers.expansion import enforce_unpacked
 from hermes_stats.io.readers.frames import column_from_series
 
 _PROGRAMS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "xport": "SAS transport", "sas7bdat": "SAS"}
@@ -55,23 +56,23 @@ def read_labelled(path: Path, kind: str, options: ReadOptions) -> tuple[list[Col
     settings |= {} if kind in ("por", "xport") else {"user_missing": True}
     try:
         _, about = read(str(path), metadataonly=True, **settings)
-        _enforce_size(about.number_rows or 0, about.number_columns)
+        _enforce_size(about.number_rows or 0, about)
         frame, about = read(str(path), row_limit=0 if about.number_rows else limit("rows") + 1, **settings)
     except _FAULTS as error:
         raise InputError(
             f"It cannot be read as a file of {_PROGRAMS[kind]} ({error}). "
             "Save it again, or if its text is at fault, set the option encoding."
         ) from None
-    _enforce_size(*frame.shape)
+    _enforce_size(len(frame), about)
     notices = _apply_catalogue(about, options) if options.catalogue else []
     columns = [_column(name, series, about) for name, series in frame.items()]
     return [_dated(each, frame[each.name], about, _CALENDARS[kind], notices) for each in columns], notices
 
 
-def _enforce_size(rows: int, columns: int) -> None:
+def _enforce_size(rows: int, about: Any) -> None:
     enforce("rows", rows, "The number of rows")
-    enforce("columns", columns, "The number of columns")
-    enforce("unpacked_bytes", 8 * rows * columns, "The unpacked size of the file")
+    enforce("columns", about.number_columns, "The number of columns")
+    enforce_unpacked(rows * sum(max(8, width) for width in about.variable_storage_width.values()))
 
 
 def _apply_catalogue(about: Any, options: ReadOptions) -> list[Notice]:

@@ -15,6 +15,7 @@ from hermes_stats.io.cells.censoring import with_censored_texts
 from hermes_stats.io.cells.columns import untyped
 from hermes_stats.io.cells.dates import days_of
 from hermes_stats.io.cells.distinct import as_text, is_date, is_number
+from hermes_stats.io.readers.expansion import check_parquet
 
 
 def column_from_arrow(name: str, array: Array, label: str | None = None) -> Column:
@@ -34,8 +35,7 @@ def read_parquet(path: Path) -> Iterator[Column]:
         about, schema = file.metadata, file.schema_arrow
         enforce("rows", about.num_rows, "The number of rows")
         enforce("columns", len(schema), "The number of columns")
-        size = sum(about.row_group(each).total_byte_size for each in range(about.num_row_groups))
-        enforce("unpacked_bytes", max(size, 8 * about.num_rows * len(schema)), "The unpacked size of the file")
+        check_parquet(file)
         for field, array in zip(schema, file.read().columns, strict=True):
             if not field.name.startswith("__index_level_"):  # pandas' unnamed index
                 label, censored = map((field.metadata or {}).get, (b"label", b"censored"))

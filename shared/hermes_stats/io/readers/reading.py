@@ -3,17 +3,18 @@
 import re
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pyarrow as pa
 
 from hermes_stats.core import InputError, Notice
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.layout.headers import check_names
 from hermes_stats.io.options import ReadOptions, with_catalogue
 from hermes_stats.io.readers.compression import copy_within_limit, unpacked
 from hermes_stats.io.readers.delimited import read_delimited
+from hermes_stats.io.readers.expansion import enforce_unpacked, text_bytes
 from hermes_stats.io.readers.markup import is_markup, read_markup
 from hermes_stats.io.readers.parquet import read_parquet
 
@@ -50,10 +51,10 @@ def read_columns(
     """The untyped columns. `exact` takes every cell as it stands, for a file that this package wrote."""
     shown = filename or str(path)
     try:
-        with TemporaryDirectory(prefix="hermes-") as folder:
-            scratch = Path(folder)
+        with scratch_folder() as scratch:
             file = unpacked(_seekable(Path(path), scratch), scratch)
             columns, notices = _read(file, with_catalogue(Path(path), options or ReadOptions()), scratch, exact)
+        enforce_unpacked(sum(text_bytes(column.source) for column in columns))
         check_names([column.name for column in columns])
         if not columns or not len(columns[0].source):
             raise InputError("It has no rows of data. Check that the export finished.")

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from hermes_stats.core import InputError, LimitError, Notice, limit
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.core.wording import first_few
 from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.distinct import NUMBER, Cells, code_text
@@ -81,8 +81,8 @@ def _labelled(column: Column, field: Field | None) -> Column:
 def _fields(path: Path) -> Iterator[tuple[str, Field]]:
     try:
         with (
-            TemporaryDirectory(prefix="hermes-") as folder,
-            as_utf8(path, None, Path(folder))[0].open(encoding="utf-8-sig", newline="") as file,
+            scratch_folder() as folder,
+            as_utf8(path, None, folder)[0].open(encoding="utf-8-sig", newline="") as file,
         ):
             separator = max(",;\t", key=file.readline(10_000).count)
             file.seek(0)

@@ -15,15 +15,17 @@ from hermes_stats.data import Column
 from hermes_stats.io.layout.filling import Span
 from hermes_stats.io.layout.grids import Grid, enforce_size, read_grid
 from hermes_stats.io.options import ReadOptions
+from hermes_stats.io.readers.expansion import ODS_TABLE, check_ods, enforce_unpacked, ods_count, shared_text_lengths
 
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _ERROR = re.compile(rb'<(?:\w+:)?c\b(?=[^>]*\bt="e")[^>]*?\br="(\w+)"')
 _UNCOMPUTED = re.compile(rb'<c\b(?![^>]*\bt="str")[^>]*?\br="(\w+)"[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_SHARED = re.compile(rb"""<(?:\w+:)?c\b[^>]*?\bt=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 
 def read_workbook(path: Path, options: ReadOptions, exact: bool) -> tuple[list[Column], list[Notice]]:
     try:
+        check_ods(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             grid = _chosen_sheet(path, book, options.sheet)
     except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError) as error:
@@ -75,26 +77,23 @@ def _merged_in_ods(path: Path, name: str) -> Iterator[Span]:
             return
         row, found = 0, list[Span]()
         for _, element in ElementTree.iterparse(archive.open("content.xml")):
-            if element.tag == f"{_TABLE}table-row":
+            if element.tag == f"{ODS_TABLE}table-row":
                 place = 0
                 for cell in element:
-                    if (down := _count(cell, "rows-spanned")) > 1:
+                    if (down := ods_count(cell, "rows-spanned")) > 1:
                         found.append((row, row + down - 1, place))
-                    place += _count(cell, "columns-repeated")
-                row += _count(element, "rows-repeated")
+                    place += ods_count(cell, "columns-repeated")
+                row += ods_count(element, "rows-repeated")
                 element.clear()
-            elif element.tag == f"{_TABLE}table":
-                yield from found if element.get(f"{_TABLE}name") == name else ()
+            elif element.tag == f"{ODS_TABLE}table":
+                yield from found if element.get(f"{ODS_TABLE}name") == name else ()
                 row, found = 0, []
-
-
-def _count(element: ElementTree.Element, key: str) -> int:
-    return int(text) if re.fullmatch("[0-9]{1,9}", text := element.get(f"{_TABLE}number-{key}", "")) else 1
 
 
 def _survey(path: Path, name: str) -> list[Notice]:
     """A look at an xlsx sheet before it is loaded: for its size, and for cells that would pass as merely empty."""
-    rows = columns = 0
+    rows = columns = size = 0
+    lengths: list[int] | None = None
     errors: list[bytes] = []
     uncomputed: list[bytes] = []
     for block in _sheet_xml(path, name):
@@ -102,6 +101,11 @@ def _survey(path: Path, name: str) -> list[Notice]:
             rows = max(rows, *(int(row) for _, row in places))
             columns = max(columns, *map(_column_number, {letters for letters, _ in places}))
             enforce_size(rows, columns)
+        if lengths is None:
+            with zipfile.ZipFile(path) as archive:
+                lengths = shared_text_lengths(archive)
+        size += sum(lengths[at] for at in map(int, _SHARED.findall(block)) if at < len(lengths))
+        enforce_unpacked(size)
         errors += _ERROR.findall(block) if b't="e"' in block else []
         uncomputed += _UNCOMPUTED.findall(block) if b"<f" in block else []
     if uncomputed:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hermes_stats.core import Flags, InputError, Notice, Record
+from hermes_stats.core import Flags, InputError, LimitError, Notice, Record, limit
 from hermes_stats.core.wording import first_few
 from hermes_stats.data import ImputedData
 from hermes_stats.io.cells.dictionary import entry_of
@@ -15,7 +15,7 @@ from hermes_stats.io.cells.rendering import Renderer
 from hermes_stats.io.sidecar import QUOTING_NOTICES, SavedChain, SavedVariable, Sidecar, sidecar_path
 from hermes_stats.io.writers import streaming
 from hermes_stats.io.writers.atomic import check_writable, is_stream, replace_file
-from hermes_stats.io.writers.layouts import FORMATS, LAYOUTS, Blocks, check_choices
+from hermes_stats.io.writers.layouts import FORMATS, LABELLED, LAYOUTS, Blocks, check_choices
 from hermes_stats.io.writers.sheets import XLSX_ROWS
 from hermes_stats.io.writers.value_codes import level_codes
 
@@ -51,19 +51,27 @@ def stream_imputation(imputation: ImputedData, layout: str, format: str, index: 
 
 def export_notices(imputation: ImputedData, layout: str, format: str) -> list[Notice]:
     """What `write_imputed` would say of this file."""
-    return _notices(Blocks(imputation, layout, format))
+    _check_size(blocks := Blocks(imputation, layout, format))
+    return _notices(blocks)
+
+
+def _check_size(blocks: Blocks) -> None:
+    if blocks.format == "xlsx" and blocks.rows >= XLSX_ROWS:
+        raise InputError(f"The table has {blocks.rows:,} rows, and a sheet holds {XLSX_ROWS:,}. Use csv or parquet.")
+    if blocks.format in LABELLED and (cells := blocks.rows * len(blocks.header)) > (most := limit("export_cells")):
+        raise LimitError(
+            f"A .{blocks.format} file is built in memory, and its {cells:,} cells are past the limit of {most:,}. "
+            "Use csv or parquet, take one completed dataset at a time, or raise HERMES_MAX_EXPORT_CELLS."
+        )
 
 
 def _bytes(blocks: Blocks) -> Iterator[bytes]:
+    _check_size(blocks)
     if blocks.format in ("csv", "tsv"):
         return streaming.csv_bytes(blocks)
     if blocks.format == "parquet":
         return streaming.parquet_bytes(blocks)
     if blocks.format == "xlsx":
-        if blocks.rows >= XLSX_ROWS:
-            raise InputError(
-                f"The table has {blocks.rows:,} rows, and a sheet holds {XLSX_ROWS:,}. Use csv or parquet."
-            )
         return streaming.xlsx_bytes(blocks)
     from hermes_stats.io.writers.labelled import labelled_bytes
 

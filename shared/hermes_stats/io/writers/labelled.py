@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow as pa
 import pyreadstat
 
 from hermes_stats.core import InputError
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.dates import days_of
@@ -45,8 +45,8 @@ def labelled_bytes(blocks: Blocks) -> Iterator[bytes]:
             frame[name] = np.round((days_of(cells) - _EPOCHS[format]) * units, 3)
         else:
             frame[name] = _plain(name, cells, format)
-    with TemporaryDirectory(prefix="hermes-") as scratch:
-        path = Path(scratch) / "imputations"
+    with scratch_folder() as scratch:
+        path = scratch / "imputations"
         try:
             _write(pd.DataFrame(frame, copy=False), path, blocks, formats, coded)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:

@@ -7,10 +7,10 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from hermes_stats.core import InputError, suggestion
+from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.io.cells.distinct import EXACT_INTEGERS, NUMBER
 
 XLSX_ROWS = 1_048_576
@@ -42,8 +42,8 @@ def write_sheet(header: Sequence[str], rows: Iterable[Sequence[Any]], format: st
 def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     import xlsxwriter
 
-    with TemporaryDirectory(prefix="hermes-") as scratch:
-        settings = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
+    with scratch_folder() as scratch:
+        settings = {"constant_memory": True, "tmpdir": str(scratch), "use_zip64": True}
         with xlsxwriter.Workbook(file, settings) as book:
             sheet = book.add_worksheet()
             sheet.freeze_panes(1, 0)
