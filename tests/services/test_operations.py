@@ -15,7 +15,7 @@ from hermes_protocol.tasks import CLAIM, Lease
 from hermes_protocol.transport import HttpTransport
 from hermes_stats.core import InputError
 from hermes_stats.core.limits import DEFAULTS
-from tests.services.api import WAIT, Api, ok, refusal, small_study
+from tests.services.api import ENDLESS, WAIT, Api, ok, refusal, small_study
 from tests.services.routes import routes_of
 from tests.services.stacks import COMPOSE, METRICS_TOKEN, PROGRAM, SERVERS, Embedded, environment
 
@@ -43,14 +43,16 @@ def test_logs_follow_a_request_to_the_workers_and_hold_nothing_of_the_data(serve
 
 def test_metrics_count_requests_and_jobs(server, analyst, imputation):
     refusal(analyst.get("/metrics"), 403)
-    assert analyst.ended(analyst.start("analyse", imputation=imputation, model="sbp ~ log(age - age)"))["error"]
+    doomed = analyst.upload(small_study())
+    analyst.start("impute", dataset=doomed, spec=ENDLESS)
+    ok(analyst.delete(f"/v1/datasets/{doomed}"))
     for api in (server.admin, Api(server.url, METRICS_TOKEN)):
         families = text_string_to_metric_families(api.get("/metrics").text)
         samples = {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
         assert samples["hermes_jobs", "done"] >= 1
         assert samples["hermes_requests_total", "POST", "/v1/messages/impute", "202"] >= 1
         assert samples["hermes_job_seconds_count", "done", "impute"] >= 1
-        assert samples["hermes_job_failures_total", "input", "analyse"] >= 1
+        assert samples["hermes_job_failures_total", "not-found", "impute"] >= 1
         assert samples["hermes_storage_bytes", "imputations"] > 0 <= samples["hermes_queue_wait_seconds",]
 
 

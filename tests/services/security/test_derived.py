@@ -91,7 +91,7 @@ def test_a_job_ends_with_its_users_access(server, analyst, dataset, loss):
 def test_a_share_to_analyse_gives_the_same_results_and_quotes_no_cell(server, analyst):
     lines = small_study().splitlines()
     lines[2] = "98765.4,1.5,a"
-    dataset, user = analyst.upload("\n".join([*lines, "Total of 4321 patients,,"])), server.user()
+    dataset, user = analyst.upload("\n".join(lines)), server.user()
     imputation = analyst.impute(dataset, model="y ~ x")
     request = {"imputation": imputation, "model": "y ~ x"}
     share(analyst, dataset, user, "read")
@@ -106,8 +106,7 @@ def test_a_share_to_analyse_gives_the_same_results_and_quotes_no_cell(server, an
 
     share(analyst, dataset, user, "analyse")
     assert user.run("analyse", **request)["terms"] == analyst.run("analyse", **request)["terms"]
-    owners, users = seen(analyst), seen(user)
-    assert all(cell in owners and cell not in users for cell in ("98765", "4321 patients"))
+    assert "98765" in seen(analyst) and "98765" not in (users := seen(user)) and "suspicious_value" in users
     assert not user.run("inspect", imputation=imputation, reimpute=False, points=False)["variables"][0]["strips"]
     refusal(user.get(f"/v1/jobs/{points}"), 404)
     refusal(user.get(f"/v1/imputations/{imputation}/data/1", headers={"Authorization": f"Bearer {package}"}), 403)

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
+import kombu.pools
 import pytest
 import trustme
 
@@ -115,6 +116,7 @@ def redis(tls, tmp_path):
 @pytest.mark.slow
 def test_the_certificate_of_redis_is_verified(redis, tls):
     def top_up(host="127.0.0.1", query="", **settings):
+        kombu.pools.reset()  # or it would use the last connection's options again
         url = f"rediss://:{Redis.password}@{host}:{redis.tls_port}/0{query}"
         Queue.on_redis(Settings(redis_url=url, **settings)).top_up(1)
 

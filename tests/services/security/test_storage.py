@@ -65,7 +65,7 @@ def test_a_large_column_and_its_imputations_are_stored_in_pieces(server, analyst
     table.loc[: seen - 1, "y"] = rng.normal(size=seen)
     table.to_parquet(file)
     dataset = analyst.upload(file.getvalue(), "large.parquet")
-    imputation = analyst.impute(dataset, m=2, iterations=1, variables={"y": {"method": "norm"}})
+    imputation = analyst.impute(dataset, m=2, iterations=1, variables={"y": {"method": "normal"}})
     for name in ("columns", "blocks"):
         assert query(server.database_url, f'SELECT max(length(data)), max(piece) > 0 FROM "{name}"') == [
             (PIECE_BYTES, 1)
