@@ -49,9 +49,12 @@ class BlobStore:
         with self._database.reading() as session:
             for piece in range(start // PIECE_BYTES, -(-stop // PIECE_BYTES)):
                 first, last = max(start - piece * PIECE_BYTES, 0), min(stop - piece * PIECE_BYTES, PIECE_BYTES)
-                query = select(BlockRow.chain, func.substr(BlockRow.data, first + 1, last - first))
-                query = query.filter_by(imputation_id=self._imputation_id, position=position, piece=piece)
-                for chain, data in session.execute(query):
+                query = select(BlockRow.chain).filter_by(
+                    imputation_id=self._imputation_id, position=position, piece=piece
+                )
+                for chain, data in session.execute(
+                    query.add_columns(func.substr(BlockRow.data, first + 1, last - first))
+                ):
                     found[chain] += data
         return found
 
