@@ -63,6 +63,12 @@ def matches(texts: Array, pattern: str, ignore_case: bool = False) -> Flags:
     return to_flags(pc.match_substring_regex(texts, pattern, ignore_case=ignore_case))
 
 
+def holds_only(texts: Array, characters: bytes) -> bool:
+    """A look at the bytes, which can spare a pattern. It may be False for a slice of which it is true."""
+    data = texts.buffers()[2] if pa.types.is_string(texts.type) else None
+    return data is not None and not data.to_pybytes().translate(None, characters)
+
+
 def among(texts: Array, wanted: Sequence[str]) -> Flags:
     return to_flags(pc.is_in(texts, value_set=from_texts(wanted)))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hermes_stats.core import Flags, InputError, Notice
-from hermes_stats.data import Column, arrow, observed_levels
+from hermes_stats.data import Column, arrow, observed_levels, varies
 from hermes_stats.io.cells import grades, levels, missing_codes, recoding
 from hermes_stats.io.cells.distinct import Cells, code_text
 from hermes_stats.io.cells.inference import MOST_LEVELS
@@ -50,7 +50,7 @@ def with_found_levels(column: Column, cells: Cells, observed: Flags) -> Typed:
 
 
 def _level_notices(column: Column) -> list[Notice]:
-    seen = observed_levels(column)
+    seen = () if varies(column) else observed_levels(column)
     if len(seen) == 1 and column.entry.type is None and folded(column.levels[int(seen[0])]) in words("yes", "tick"):
         others = [level for level in column.levels if level != column.levels[int(seen[0])]]
         return one_answer_notices(column, json.dumps([*others, "no"][0], ensure_ascii=False))

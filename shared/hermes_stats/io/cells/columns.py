@@ -180,7 +180,7 @@ def _numbers(name: str, cells: Cells, observed: Flags) -> Floats:
 
 def _numeric(column: Column, values: Floats) -> Typed:
     name, kind = column.name, column.entry.type if column.limits is None else "numeric"
-    observed = values[~np.isnan(values)]
+    observed = values.compress(~np.isnan(values))
     if not len(observed):
         return replace(column, type=kind or "numeric", values=values), []
     low, high = float(observed.min()), float(observed.max())

@@ -16,6 +16,7 @@ from hermes_stats.data.dataset import Code
 from hermes_stats.data.subsets import NO_LIMITS
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+PLAIN = b"0123456789.-"  # all that most columns of numbers are written with
 COMPARISON = r"([<>]=?|[≤≥]) *"  # what leads a censored cell
 EXACT_INTEGERS = 2**53  # float64 holds every whole number up to here
 
@@ -116,9 +117,15 @@ def as_text(array: Array) -> Array:
 
 
 def parse_numbers(texts: Array) -> Floats:
-    found = arrow.matches(texts, NUMBER)
+    if arrow.holds_only(texts, PLAIN):
+        with suppress(pa.ArrowInvalid):  # such as 1.2.3
+            return _parsed(texts, arrow.to_integers(pc.binary_length(texts)) > 0)
+    return _parsed(pc.utf8_ltrim(texts, "+"), arrow.matches(texts, NUMBER))
+
+
+def _parsed(texts: Array, found: Flags) -> Floats:
     numbers = np.full(len(texts), np.nan)
-    numbers[found] = arrow.to_floats(pc.utf8_ltrim(arrow.keep(texts, found), "+").cast(pa.float64()))
+    numbers[found] = arrow.to_floats(arrow.keep(texts, found).cast(pa.float64()))
     numbers[np.isinf(numbers)] = np.nan
     return numbers
 
@@ -126,7 +133,7 @@ def parse_numbers(texts: Array) -> Floats:
 def parse_limits(texts: Array) -> Floats:
     """Two rows: the lowest and the highest value that each text allows. Both are infinite unless it is censored."""
     limits = np.repeat(NO_LIMITS, len(texts), axis=1)
-    if (found := arrow.matches(texts, f"^{COMPARISON}")).any():
+    if not arrow.holds_only(texts, PLAIN) and (found := arrow.matches(texts, f"^{COMPARISON}")).any():
         texts = arrow.keep(texts, found)
         figures = pc.utf8_ltrim_whitespace(pc.replace_substring_regex(texts, f"^{COMPARISON}", "", max_replacements=1))
         figures = pc.replace_substring(figures, "\N{MINUS SIGN}", "-")

@@ -47,11 +47,8 @@ def plain_numbers(
     shown: set[str | None] = {"." for column in columns.values() if is_number(column)}
     columns = {name: column for name, column in columns.items() if not is_number(column)}
     unusual = rf"\d[,{_SPACING}]\d|^-?,\d|^{_MINUS}|{UNUSUAL_SIGNS}"
-    if (
-        stated != ","
-        and separator != ";"
-        and not any(arrow.matches(each.dictionary, unusual).any() for each in columns.values())
-    ):
+    texts = (each.dictionary for each in columns.values() if not arrow.holds_only(each.dictionary, b"0123456789."))
+    if stated != "," and separator != ";" and not any(arrow.matches(each, unusual).any() for each in texts):
         return {}
     rewritten = {name: with_usual_signs(name, Cells.of(column), notices) for name, column in columns.items()}
     columns = {name: pa.DictionaryArray.from_arrays(each.indices, rewritten[name]) for name, each in columns.items()}

@@ -18,7 +18,7 @@ from hermes_stats.core import InputError, Notice, enforce
 from hermes_stats.data import Column, arrow
 from hermes_stats.data.arrow import Array
 from hermes_stats.io.cells.columns import untyped
-from hermes_stats.io.cells.distinct import Cells, is_number
+from hermes_stats.io.cells.distinct import PLAIN, Cells, is_number
 from hermes_stats.io.layout.cleaning import RaggedRows, clean_columns
 from hermes_stats.io.layout.footers import LONGEST_FOOTER
 from hermes_stats.io.layout.headers import SAMPLE_ROWS, find_header
@@ -224,6 +224,8 @@ def _check_quotes(columns: list[Array], separator: str) -> None:
     """A stray quote can swallow whole rows and still leave a table of the right width."""
     swallowed = rf"[\r\n]([^\r\n{re.escape(separator)}]*{re.escape(separator)}){{{min(len(columns) - 1, 200)}}}"
     for column in filterfalse(is_number, columns):
+        if arrow.holds_only(column.dictionary, PLAIN):
+            continue
         broken = arrow.matches(column.dictionary, r"[\r\n]")
         if broken.any() and len(columns) > 1:
             # Prose has commas too, but with a space after them.
