@@ -98,17 +98,21 @@ def _customary(observed: Floats, low: float, high: float) -> Iterator[float]:
             customary &= ~np.isin(distinct, _FAINT)
         if len(rest := distinct[~customary]) > 1:
             reach = (rest[-1] - rest[0]) / 2
-            yield from distinct[customary & ((distinct < rest[0] - reach) | (distinct > rest[-1] + max(reach, 2)))]
+            lowest = max(rest[0] - reach, min(rest[0] - 1, 0)) if rest[0] >= 0 else rest[0] - reach
+            yield from distinct[customary & ((distinct < lowest) | (distinct > rest[-1] + max(reach, 2)))]
 
 
 def _negative(observed: Floats, low: float) -> Iterator[float]:
     """A few whole numbers below zero, where the other values stop short of them."""
-    if low >= 0 or low % 1 or (is_below := observed < 0).mean() > 0.5:
+    if low >= 0 or low % 1:
         return
+    is_below = observed < 0
     codes, rest = np.unique(observed[is_below]), np.unique(observed[~is_below])
     if len(codes) <= _MOST_CODES and len(rest) > 1 and not (codes % 1).any():
         is_apart = rest[0] - codes[-1] > max(1, 3 * np.median(np.diff(rest[:10])))
-        is_customary = len(rest) > 10 and (rest[:10] % 1).any() and len(codes) < is_below.sum()
+        is_customary = (
+            is_below.mean() <= 0.5 and len(rest) > 10 and (rest[:10] % 1).any() and len(codes) < is_below.sum()
+        )
         is_chosen = all(code > -10 or code in _CODES or (observed == code).sum() > 1 for code in codes)
         yield from codes if is_chosen and (is_apart or is_customary) else ()
 
