@@ -50,7 +50,7 @@ def with_found_levels(column: Column, cells: Cells, observed: Flags) -> Typed:
 
 
 def _level_notices(column: Column) -> list[Notice]:
-    seen = () if varies(column) else observed_levels(column)
+    seen = np.empty(0) if varies(column) else observed_levels(column)
     if len(seen) == 1 and column.entry.type is None and folded(column.levels[int(seen[0])]) in words("yes", "tick"):
         others = [level for level in column.levels if level != column.levels[int(seen[0])]]
         return one_answer_notices(column, json.dumps([*others, "no"][0], ensure_ascii=False))
