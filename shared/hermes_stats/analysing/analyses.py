@@ -29,7 +29,8 @@ class Analysis:
         return (*self.needs, *self.takes, "where", "package")
 
 
-_REGRESSION_KEYS = ("family", "against", "robust", "cluster", "anova", "unadjusted", "contrasts", "predict", "times")
+_MODEL_KEYS = ("family", "against", "contrasts")
+_REGRESSION_KEYS = (*_MODEL_KEYS, "robust", "cluster", "visit", "anova", "unadjusted", "predict", "times")
 _CATEGORIES: tuple[VariableType, ...] = ("binary", "categorical", "ordered")
 
 ANALYSES: dict[AnalysisName, Analysis] = {
@@ -41,6 +42,10 @@ ANALYSES: dict[AnalysisName, Analysis] = {
     "risks": Analysis(risks, ("variables", "by"), ("reference", "exposure")),
     "kaplan_meier": Analysis(kaplan_meier, ("model",), ("times",), check_survival),
     "life_table": Analysis(life_table, ("model",), ("times",), check_survival),
+    "gee": Analysis(
+        regression, ("model", "cluster"), (*_MODEL_KEYS, "correlation", "visit", "unadjusted"), check_regression
+    ),
+    "mmrm": Analysis(regression, ("model", "cluster", "visit"), (*_MODEL_KEYS, "by", "reference"), check_regression),
 }
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hermes_stats.analysing.rows import expression_of, rows_of
+from hermes_stats.analysing.repeated.structure import cluster_of, visit_column
+from hermes_stats.analysing.rows import rows_of
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.core import Floats, InputError, Notice
+from hermes_stats.core import Floats, Integers, Notice
 from hermes_stats.data import Dataset
-from hermes_stats.formula import Name, Operand, Values, bind_expression, names
+from hermes_stats.data.clusters import Clusters
+from hermes_stats.formula import Operand, Values, bind_expression, names
 from hermes_stats.models.model import Model, bind_model
 from hermes_stats.models.problem import Problem
 
@@ -21,11 +23,15 @@ class Frame:
     model: Model
     dataset: Dataset
     values: Values  # of those rows only
-    clusters: Floats | None
+    rows: Integers
+    keys: dict[str, Floats]  # of `cluster`, and of the variables that random effects are by
     notices: tuple[Notice, ...]
 
     def rebound(self, text: str) -> Model:
         return bind_model(text, self.dataset, self.model.family.name).within(self.values)
+
+    def clusters_by(self, *keys: str) -> Clusters:
+        return Clusters.of(":".join(keys), *(self.keys[each] for each in keys))
 
     def problem(self) -> Problem:
         return self.model.problem(self.values)
@@ -34,16 +40,17 @@ class Frame:
 def frame_of(request: Statement, dataset: Dataset) -> Frame:
     model = bind_model(request.model or "", dataset, request.family)
     rows = rows_of(request, dataset)
-    cluster = [] if request.cluster is None else [cluster_of(request.cluster, dataset)]
-    usable = rows.usable([*operands_of(model, dataset), *cluster])
+    groups = {each: cluster_of(each, dataset) for each in (request.cluster, *model.grouping) if each is not None}
+    kept = np.flatnonzero(rows.usable([*operands_of(model, dataset), *groups.values()]))
     values: Values = dataset.values
-    clusters = cluster[0].evaluate(values)[usable] if cluster else None
-    if not usable.all():
-        kept = np.flatnonzero(usable)
+    keys = {name: each.evaluate(values)[kept] for name, each in groups.items()}
+    if request.visit is not None:
+        visit_column(request.visit, dataset)
+    if len(kept) < dataset.rows:
         values = {name: values[name].take(kept) for name in model.variables}
         whole, model = model, model.within(values)
         rows.notices.update(dict.fromkeys(_moved_references(whole, model)))
-    return Frame(model, dataset, values, clusters, (*model.notices, *rows.notices))
+    return Frame(model, dataset, values, kept, keys, (*model.notices, *rows.notices))
 
 
 def _moved_references(whole: Model, part: Model) -> Iterator[Notice]:
@@ -59,19 +66,3 @@ def _moved_references(whole: Model, part: Model) -> Iterator[Notice]:
 def operands_of(model: Model, dataset: Dataset) -> list[Operand]:
     others = [bind_expression(each, dataset) for each in (*model.outcome, *model.offsets)]
     return [*others, *(each.operand for each in model.predictors.values())]
-
-
-def cluster_of(text: str, dataset: Dataset) -> Operand:
-    """Patient and hospital identifiers are often text, whose cells are told apart only in the source."""
-    if text not in dataset or dataset[text].type not in ("id", "text"):
-        operand = bind_expression(expression_of(text, dataset), dataset)
-        if np.ndim(operand.evaluate(dataset.values)) == 0:
-            raise InputError(f"The cluster {text!r} is a constant. Name a variable.")
-        return operand
-    from hermes_stats.io.cells.distinct import Cells
-
-    column = dataset[text]
-    codes = column.values
-    if column.source is not None:
-        codes = np.where(np.isnan(codes), np.nan, Cells.of(column.source, column.value_labels).positions)
-    return Operand(Name(text), "number", lambda values: codes)

@@ -17,6 +17,8 @@ def tested_terms(model: Model, smaller: Model) -> list[str]:
     """The coefficients that the smaller model sets to 0."""
     if smaller.outcome != model.outcome or set(smaller.offsets) != set(model.offsets):
         raise InputError(f"{smaller.text!r} has another outcome or offset than {model.text!r}. Give both the same.")
+    if set(smaller.random) != set(model.random):
+        raise InputError(f"Only fixed terms are tested. Give {smaller.text!r} the random effects of {model.text!r}.")
     ours, theirs = _coefficients(model), _coefficients(smaller)
     if extra := [name for key, name in theirs.items() if key not in ours]:
         raise InputError(

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from hermes_stats.analysing.anova import anova_table, r_squared
 from hermes_stats.analysing.frame import Frame, frame_of
 from hermes_stats.analysing.nested import tested_terms
 from hermes_stats.analysing.packages.table import PACKAGES
 from hermes_stats.analysing.predictions import patient_of, predictions
+from hermes_stats.analysing.repeated.adjusted_means import adjusted_means
+from hermes_stats.analysing.repeated.fitting import check_clustered, clustered_fitter
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.summaries import estimate_row
 from hermes_stats.core import InputError, Notice, distinct, finite
@@ -25,6 +29,7 @@ def check_regression(request: AnalysisRequest, dataset: Dataset, model: Model) -
     if not model.columns and not model.intercept:
         remedy = "For a survival curve, ask for the analysis kaplan_meier." if model.has_level else "Add one."
         raise InputError(f"The model {model.text!r} has no term to estimate. {remedy}")
+    check_clustered(request, model)
     frame_of(request, dataset)  # finds an observed value whose logarithm, say, is undefined
     if request.against is not None:
         tested_terms(model, bind_model(request.against, dataset, model.family.name))
@@ -43,17 +48,20 @@ def regression(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
     frame = frame_of(request, dataset)
     fit, robust = PACKAGES[request.package or "builtin"].fit, request.robust or request.cluster is not None
 
-    def fitter(problem: Problem) -> Fit:
-        return with_sandwich(fit(problem), problem, frame.clusters) if robust else fit(problem)
+    def plain(problem: Problem) -> Fit:
+        return with_sandwich(fit(problem), problem, frame.keys.get(request.cluster or "")) if robust else fit(problem)
 
     problem = frame.problem()
+    fitter = (clustered_fitter(request, frame) if problem.rows else None) or plain
     fitted = fitter(problem)
     if not fitted.terms:
         raise FitError("Every term is constant in the rows analysed, so there is nothing to estimate.")
     family = problem.family
-    notices = [*frame.notices, *fitted.notices, *family.remarks(problem, fitted, robust=robust)]
-    statistics = r_squared(problem, fitted) if family.is_least_squares else []
-    statistics += [estimate_row("Fit", each.name, None, each) for each in fitted.statistics]
+    notices = [*frame.notices, *fitted.notices, *family.remarks(problem, fitted, robust=robust or fitter is not plain)]
+    statistics = r_squared(problem, fitted) if family.is_least_squares and fitter is plain else []
+    if request.analysis == "mmrm":
+        statistics += adjusted_means(request, frame, fitted)
+    statistics += [estimate_row(each.table, each.name, None, each) for each in fitted.statistics]
     if request.anova:
         statistics += anova_table(frame.model, problem, fitted)
     if request.unadjusted:
@@ -67,6 +75,7 @@ def regression(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
         covariance=fitted.covariance.tolist(),
         statistics=statistics,
         df_complete=fitted.df,
+        df=list(map(fitted.freedom, np.eye(len(fitted.terms)))) if fitted.freedom else None,
         family=family.name,
         rows=problem.rows,
         tested=[] if request.against is None else _tested(frame, request.against, fitted),
@@ -111,6 +120,7 @@ def _unadjusted(
 def _effect(model: Model, term: str, group: str, fitted: Fit) -> Statistic:
     position = fitted.terms.index(term)
     estimate, ratio = float(fitted.estimates[position]), ratio_of(model.family.name)
+    df = fitted.df if model.family.is_least_squares else None
     return Statistic(
         table=f"Unadjusted and adjusted {ratio or 'effect'}s",
         name=term,
@@ -119,5 +129,5 @@ def _effect(model: Model, term: str, group: str, fitted: Fit) -> Statistic:
         scale="log" if ratio else "identity",
         value=finite(exp(estimate)) if ratio else estimate,
         se=math.sqrt(fitted.covariance[position, position]),
-        df=fitted.df if model.family.is_least_squares else None,
+        df=fitted.freedom(np.eye(len(fitted.terms))[position]) if fitted.freedom else df,
     )

@@ -6,10 +6,21 @@ from pydantic import Field, ValidationError
 
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.core import InputError, problems_of
+from hermes_stats.core.records import optional
 
 AnalysisName = Literal[
-    "regression", "descriptives", "correlations", "comparison", "crosstab", "risks", "kaplan_meier", "life_table"
+    "regression",
+    "descriptives",
+    "correlations",
+    "comparison",
+    "crosstab",
+    "risks",
+    "kaplan_meier",
+    "life_table",
+    "gee",
+    "mmrm",
 ]
+Correlation = Literal["independence", "exchangeable", "ar1"]
 PackageName = Literal["builtin", "r", "pspp"]
 
 
@@ -29,6 +40,7 @@ class AnalysisRequest(Statement):
         default_factory=list, description="The times at which to give survival, or at which a life table's rows end."
     )
     robust: bool = Field(False, description="Give robust (sandwich) standard errors.")
+    correlation: Correlation | None = optional("The working correlation of a GEE. By default exchangeable.")
     anova: bool = Field(False, description="Add the analysis of variance, or of deviance.")
     unadjusted: bool = Field(False, description="Add each term's unadjusted effect beside its adjusted one.")
     contrasts: list[str] = Field(

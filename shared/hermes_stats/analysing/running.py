@@ -38,7 +38,7 @@ def check(request: AnalysisRequest, dataset: Dataset) -> AnalysisRequest:
 
 def variables_of(request: AnalysisRequest, dataset: Dataset) -> list[str]:
     """The variables that a checked request needs, in the order of the dataset."""
-    texts = [*request.variables, request.by, request.exposure, request.cluster]
+    texts = [*request.variables, request.by, request.exposure, request.cluster, request.visit]
     used = set(names(*(expression_of(each, dataset) for each in texts if each is not None)))
     if request.where is not None:
         used.update(names(parse_expression(request.where)))

@@ -13,7 +13,8 @@ class Statement(Record):
     )
     family: FamilyName | None = Field(None, description="The kind of regression. By default the outcome decides.")
     where: str | None = optional("A condition that picks the rows, afresh in each imputation.")
-    cluster: str | None = optional("Give standard errors that are robust to clusters of this variable.")
+    cluster: str | None = optional("The variable whose rows belong together, such as the patient or the centre.")
+    visit: str | None = optional("The variable that orders a patient's rows, such as the week.")
 
     @property
     def stated(self) -> dict[str, str]:

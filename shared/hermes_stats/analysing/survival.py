@@ -23,7 +23,7 @@ _MOST_STEPS = 30
 
 def check_survival(request: AnalysisRequest, dataset: Dataset, model: Model) -> AnalysisRequest:
     """The times are settled here, from the incomplete data, so that every imputation reports on the same ones."""
-    if not model.family.is_survival or model.offsets:
+    if not model.family.is_survival or model.offsets or model.random:
         raise InputError(f"{request.analysis} needs a model such as Surv(time, event) ~ group, or ~ 1 for one curve.")
     groups_of(list(model.predictors.values()), dataset)
     picked = rows_of(request, dataset).picked

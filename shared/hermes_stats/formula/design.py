@@ -1,6 +1,6 @@
 """The right side of a formula, with what it learnt from a dataset. It is replayed on any values, of any rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
@@ -14,8 +14,16 @@ from hermes_stats.formula.evaluate import bind_expression
 from hermes_stats.formula.operands import Evaluator, Values, as_number, variable
 from hermes_stats.formula.outcome import Outcome
 from hermes_stats.formula.parser import parse_formula
-from hermes_stats.formula.syntax import Expression, Name, names
+from hermes_stats.formula.syntax import Expression, Name, Random, names
 from hermes_stats.formula.terms import Expansion, Term, expand, has_dot
+
+
+@dataclass(frozen=True)
+class RandomEffect:
+    groups: tuple[str, ...]  # the variables on which the rows of a cluster agree
+    terms: tuple[Term, ...]
+    intercept: bool
+    is_correlated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +35,8 @@ class Design:
     has_level: bool  # an intercept, or a baseline in its place
     offsets: tuple[Expression, ...]
     variables: tuple[str, ...]  # those of the outcome too
-    mentioned: tuple[str, ...]  # the variables, and those that the formula only takes out
+    mentioned: tuple[str, ...]  # the variables, those that group the rows, and those that are only taken out
+    random: tuple[RandomEffect, ...]
     _notices: tuple[Notice, ...] = field(repr=False)
     _offsets: tuple[Evaluator, ...] = field(repr=False)
 
@@ -43,6 +52,13 @@ class Design:
             for expression, each in self.predictors.items()
             if each.levels is not None and len(each.levels) < 2
         )
+
+    @property
+    def grouping(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for effect in self.random for name in effect.groups))
+
+    def of_effect(self, effect: RandomEffect) -> Self:
+        return replace(self, intercept=effect.intercept, has_level=effect.intercept).with_terms(effect.terms)
 
     def matrix(self, values: Values, rows: int) -> Floats:
         """One row for each coefficient."""
@@ -69,9 +85,13 @@ class Design:
 def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool) -> Design:
     """`baseline`: the family has one, such as a hazard, and so no intercept."""
     formula, notices = parse_formula(text), list(outcome.notices)
-    others = _others(dataset, names(formula.outcome), notices) if has_dot(formula.terms) else ()
+    random = tuple(each for node in _expansion(text, (), limit("terms")).random for each in _effects(node, dataset))
+    _check_repeats(random)
+    grouping = [name for each in random for name in each.groups]
+    others = _others(dataset, (*names(formula.outcome), *grouping), notices) if has_dot(formula.terms) else ()
     found = _expansion(text, others, limit("terms"))
-    used = dict.fromkeys(each for term in found.terms for each in term)
+    slopes = [term for each in random for term in each.terms]
+    used = dict.fromkeys(each for term in [*found.terms, *slopes] for each in term)
     for expression in found.mentioned:
         if expression not in used:
             _check_removed(expression, dataset)
@@ -90,7 +110,8 @@ def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool
         has_level=found.intercept or baseline,
         offsets=tuple(found.offsets),
         variables=variables,
-        mentioned=tuple(dict.fromkeys([*variables, *names(*found.mentioned)])),
+        mentioned=tuple(dict.fromkeys([*variables, *grouping, *names(*found.mentioned)])),
+        random=random,
         _notices=tuple(notices),
         _offsets=tuple(as_number(bind_expression(each, dataset)) for each in found.offsets),
     )
@@ -100,6 +121,23 @@ def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool
 def _expansion(text: str, others: tuple[str, ...], most_terms: int) -> Expansion:
     """A formula is bound afresh to every completed dataset, and its terms are the same each time."""
     return expand(parse_formula(text).terms, [Name(each) for each in others], most_terms)
+
+
+def _effects(node: Random, dataset: Dataset) -> Iterator[RandomEffect]:
+    found = expand(node.terms, [], limit("terms"))
+    if has_dot(node.terms) or found.offsets or found.random:
+        raise node.error("List the terms of random effects by name, as in (1 + week | patient).")
+    for grouping in node.groupings:
+        for each in grouping:
+            if each.name not in dataset:
+                variable(each, dataset)
+        yield RandomEffect(names(*grouping), tuple(found.terms), found.intercept, node.is_correlated)
+
+
+def _check_repeats(random: tuple[RandomEffect, ...]) -> None:
+    each = [(frozenset(e.groups), frozenset(term)) for e in random for term in [*e.terms, *[()] * e.intercept]]
+    if len(set(each)) < len(each):
+        raise InputError("A random effect occurs twice. An intercept is implied: leave it out as in (0 + week | id).")
 
 
 def _others(dataset: Dataset, outcome: tuple[str, ...], notices: list[Notice]) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from hermes_stats.formula.syntax import (
     Name,
     Number,
     Place,
+    Random,
     Terms,
     Text,
     Unary,
@@ -29,7 +30,8 @@ formula: either "~" terms
 ?crossed: joined (STAR joined)* -> terms
 ?joined: raised (COLON raised)* -> terms
 ?raised: term (CARET number)? -> terms
-?term: number | name | call | "." -> dot | "(" terms ")" -> group
+?term: number | name | call | "." -> dot | "(" terms ")" -> group | "(" terms OR grouping ")" -> random
+grouping: (name | call) ((SLASH | COLON) (name | call))*
 
 expression: either
 ?either: both | either OR both -> binary
@@ -72,7 +74,7 @@ _REMEDIES = {
     "=": "Write == to compare. Functions take their arguments by position, not by name.",
     "/": "Write I(a/b) for a ratio, or a + a:b for b within a.",
     "~": "Only a formula has a ~, and it has one: outcome ~ terms.",
-    "|": "A formula takes no random effects. Name a cluster for cluster-robust errors instead.",
+    "|": "Put random effects in brackets of their own, as in y ~ x + (1 | patient).",
     "`": "Close the name with another backtick.",
     "'": "Close the text with another quote.",
     '"': "Close the text with another quote.",
@@ -162,6 +164,13 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     expression = group
 
+    def random(self, meta: Any, items: list[Any]) -> Random:
+        return Random(items[0], items[2], items[1] != "||", place=self._at(meta))
+
+    def grouping(self, meta: Any, items: list[Any]) -> tuple[tuple[Name, ...], ...]:
+        keys = [_grouping_name(each) for each in items[::2]]
+        return tuple(tuple(keys[:count]) for count, sign in enumerate([*items[1::2], "/"], 1) if sign == "/")
+
     def dot(self, meta: Any, items: list[Any]) -> Dot:
         return Dot(place=self._at(meta))
 
@@ -196,6 +205,13 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def truth(self, meta: Any, items: list[Any]) -> Number:
         return Number(float(items[0].lower() == "true"), place=self._at(meta))
+
+
+def _grouping_name(node: Name | Call) -> Name:
+    match node:
+        case (Name() as name) | Call("factor" | "as.factor", (Name() as name,)):
+            return name
+    raise node.error("Random effects are by a variable, as in (1 | patient). Derive this one in the spec.")
 
 
 def _operator(token: Token) -> str:

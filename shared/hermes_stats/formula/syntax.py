@@ -104,13 +104,25 @@ class Dot(Node):
 class Terms(Node):
     """Terms joined from left to right. Each part follows one of the operators + - * : ^, the first a + or a -."""
 
-    parts: tuple[tuple[str, "Terms | Dot | Expression"], ...]
+    parts: tuple[tuple[str, "Side"], ...]
+
+
+@dataclass(frozen=True)
+class Random(Node):
+    """`(terms | group)`. With `a/b` it has two groupings: by a, and by a and b together."""
+
+    terms: "Side"
+    groupings: tuple[tuple[Name, ...], ...]
+    is_correlated: bool
+
+
+Side = Terms | Dot | Random | Expression
 
 
 @dataclass(frozen=True)
 class Formula:
     outcome: Expression
-    terms: Terms | Dot | Expression
+    terms: Side
 
 
 def quoted_name(name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from hermes_stats.core import enforce
-from hermes_stats.formula.syntax import Call, Dot, Expression, Number, Terms
+from hermes_stats.formula.syntax import Call, Dot, Expression, Number, Random, Side, Terms
 
 Term = tuple[Expression, ...]
 # By their sets of factors, since a:b and b:a are the same term. The first spelling stands.
@@ -17,16 +17,17 @@ class Expansion:
     intercept: bool = True
     offsets: list[Expression] = field(default_factory=list)
     mentioned: list[Expression] = field(default_factory=list)  # also what was taken out again
+    random: list[Random] = field(default_factory=list)
 
 
-def expand(side: Terms | Dot | Expression, others: Sequence[Expression], most_terms: int) -> Expansion:
+def expand(side: Side, others: Sequence[Expression], most_terms: int) -> Expansion:
     """Main effects come first, then pairs, and so on. `others` are what a dot stands for."""
     expander = _Expander(others, most_terms)
     expander.found.terms = sorted(expander.expand(side, adding=True).values(), key=len)
     return expander.found
 
 
-def has_dot(side: Terms | Dot | Expression) -> bool:
+def has_dot(side: Side) -> bool:
     return any(has_dot(part) for _, part in side.parts) if isinstance(side, Terms) else isinstance(side, Dot)
 
 
@@ -37,13 +38,18 @@ class _Expander:
         self._most = most_terms
         self._work = 0
 
-    def expand(self, node: Terms | Dot | Expression, adding: bool | None) -> _TermSet:
+    def expand(self, node: Side, adding: bool | None) -> _TermSet:
         """`adding` is False after a minus, and None within a product, where 0, 1 and offsets have no meaning."""
         match node:
             case Terms():
                 return self._combine(node, adding)
             case Dot():
                 return self._checked({frozenset([each]): (each,) for each in self._others})
+            case Random():
+                if not adding:
+                    raise node.error("Add random effects on their own, as in y ~ x + (1 | patient).")
+                self.found.random.append(node)
+                return {}
             case Number(value):
                 if value not in (0, 1) or adding is None:
                     raise node.error("A number is not a term. Put arithmetic inside I(), as in I(2 * x).")
@@ -76,7 +82,7 @@ class _Expander:
                 terms = products if operator == ":" else self._add(terms, [*others.values(), *products.values()])
         return terms
 
-    def _power(self, terms: _TermSet, order: Terms | Dot | Expression, node: Terms) -> _TermSet:
+    def _power(self, terms: _TermSet, order: Side, node: Terms) -> _TermSet:
         if len(terms) == 1:
             raise node.error(f"In a formula ^ crosses terms, as in (a + b)^2. For a power write I({node.label}).")
         if not isinstance(order, Number) or order.value < 1 or not order.value.is_integer():

@@ -1,7 +1,7 @@
 """A regression as arrays, and its fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -17,10 +17,11 @@ class Estimate(NamedTuple):
     """A figure that is no coefficient."""
 
     name: str
-    scale: Literal["identity", "log", "logit", "cloglog"]  # that it is pooled on
+    scale: Literal["identity", "log", "logit", "fisher_z", "cloglog"]  # that it is pooled on
     value: float
     se: float  # on that scale. What is undefined is not finite
     time: float | None = None
+    table: str = "Fit"
 
     @classmethod
     def of_survival(cls, name: str, time: float, hazard: float, variance: float) -> "Estimate":
@@ -86,6 +87,7 @@ class Fit:
     residual_squares: float = 0.0  # of a linear model
     separated: tuple[str, ...] = ()  # the terms whose estimates run off to infinity
     notices: tuple[Notice, ...] = ()
+    freedom: Callable[[Floats], float] | None = None  # in place of `df`, that of each combination of the terms
 
     def predictor(self, problem: Problem) -> Floats:
         return self.estimates @ problem.with_terms(self.terms).design + problem.offset

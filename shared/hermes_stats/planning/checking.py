@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hermes_stats.analysing.frame import cluster_of
+from hermes_stats.analysing.repeated.structure import cluster_of
 from hermes_stats.analysing.rows import rows_of
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.core import InputError, SpecError, enforce, limit, suggestion

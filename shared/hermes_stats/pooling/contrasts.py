@@ -44,7 +44,8 @@ def with_contrasts(result: PackageResult, contrasts: Sequence[str]) -> PackageRe
         weights = contrast_weights(text, result.terms)
         value = float(weights @ result.estimates)
         se = math.sqrt(max(weights @ np.array(result.covariance) @ weights, 0.0))
-        rows.append(Statistic(table="Contrasts", name=text, kind="estimate", value=value, se=se))
+        df = float(np.array(result.df)[weights != 0].min()) if result.df else None
+        rows.append(Statistic(table="Contrasts", name=text, kind="estimate", value=value, se=se, df=df))
         if ratio := ratio_of(result.family):
             rows.append(rows[-1].model_copy(update={"group": ratio, "scale": "log", "value": finite(exp(value))}))
     return result.model_copy(update={"statistics": rows})

@@ -56,14 +56,15 @@ def combine(results: Sequence[PackageResult], df_complete: float | None = None) 
     df = float(df_complete or min(each.df_complete or math.inf for each in results))
     notices = distinct(notice for each in results for notice in each.notices)
     estimates, variances, covariances = _aligned(results)
+    dfs = dict.fromkeys(first.terms, df) | ({} if df_complete else _own_dfs(results))
     figures = {
-        term: rubin(own, spread, df)
+        term: rubin(own, spread, dfs[term])
         for term, own, spread in zip(first.terms, estimates.T.tolist(), variances.T.tolist(), strict=True)
     }
     statistics, remarks = pool_statistics(results, figures, df)
     counts = [each.rows for each in results if each.rows is not None]
     with one_blas_thread():
-        statistics += _joint_tests(first, estimates, covariances, df, remarks)
+        statistics += _joint_tests(first, estimates, covariances, dfs, remarks)
         return PooledResult(
             m=len(results),
             family=first.family,
@@ -72,7 +73,7 @@ def combine(results: Sequence[PackageResult], df_complete: float | None = None) 
             terms=[_term(term, each, bool(ratio_of(first.family))) for term, each in figures.items()],
             covariance=None if covariances is None else _total_covariance(estimates, covariances).tolist(),
             statistics=statistics,
-            tests=_nested_tests(first, estimates, covariances, df, remarks) if first.tested else None,
+            tests=_nested_tests(first, estimates, covariances, dfs, remarks) if first.tested else None,
             notices=[*notices, *remarks],
         )
 
@@ -95,6 +96,15 @@ def _aligned(results: Sequence[PackageResult]) -> tuple[Floats, Floats, Floats |
         variances.append(covariances[-1].diagonal() if result.covariance else np.square(result.se or [])[order])
     own, spread = np.array(estimates), np.array(variances)
     return own, spread, np.array(covariances) if len(covariances) == len(results) else None
+
+
+def _own_dfs(results: Sequence[PackageResult]) -> dict[str, float]:
+    """Where each term has degrees of freedom of its own, their harmonic mean over the imputations."""
+    if not all(each.df for each in results):
+        return {}
+    terms = results[0].terms
+    aligned = [np.array(each.df)[_positions(terms, each.terms, index)] for index, each in enumerate(results, 1)]
+    return dict(zip(terms, (1 / np.mean(1 / np.array(aligned), axis=0)).tolist(), strict=True))
 
 
 def _positions(wanted: list[str], given: list[str], index: int) -> list[int]:
@@ -132,7 +142,7 @@ def _subset(result: PackageResult, terms: list[str], estimates: Floats, covarian
 
 
 def _joint_tests(
-    first: PackageResult, estimates: Floats, covariances: Floats | None, df: float, notices: list[Notice]
+    first: PackageResult, estimates: Floats, covariances: Floats | None, dfs: dict[str, float], notices: list[Notice]
 ) -> list[PooledStatistic]:
     categories: dict[str, list[str]] = {}
     for term in first.terms:
@@ -143,7 +153,7 @@ def _joint_tests(
         return []
     rows = []
     for name, terms in sets.items():
-        if terms and (test := joint_test(*_subset(first, terms, estimates, covariances), df)):
+        if terms and (test := joint_test(*_subset(first, terms, estimates, covariances), min(dfs[t] for t in terms))):
             rows.append(PooledStatistic(table=JOINT_TESTS, name=name, kind="multivariate_test", **as_row(test)))
         else:
             notices.append(_singular(repr(name)))
@@ -151,7 +161,7 @@ def _joint_tests(
 
 
 def _nested_tests(
-    first: PackageResult, estimates: Floats, covariances: Floats | None, df: float, notices: list[Notice]
+    first: PackageResult, estimates: Floats, covariances: Floats | None, dfs: dict[str, float], notices: list[Notice]
 ) -> dict[str, PooledTest]:
     if covariances is None:
         notices.append(_no_covariance())
@@ -161,7 +171,7 @@ def _nested_tests(
         notices.append(_singular("the smaller model"))
         return {}
     tests = {"D1": test}
-    if small := d1_small_sample(test, len(estimates), df):
+    if small := d1_small_sample(test, len(estimates), min(dfs[term] for term in first.tested)):
         tests["D1_small_sample"] = small
     else:
         message = "D1 has no small-sample form with so few imputations or rows. Its usual form may give too small a p."

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hermes_stats.core import Notice, Record
+from hermes_stats.core.records import optional
 from hermes_stats.models.families import FamilyName
 from hermes_stats.pooling.convergence import Convergence
 
@@ -49,6 +50,7 @@ class PackageResult(Record):
     se: list[float] | None = Field(None, description="In place of `covariance`, which joint tests need.")
     statistics: list[Statistic] = Field(default_factory=list)
     df_complete: float | None = Field(None, gt=0, description="The complete-data degrees of freedom.")
+    df: list[float] | None = optional("In its place, those of each term, as a mixed model has.")
     family: FamilyName | None = Field(None, description="Adds odds, rate or hazard ratios.")
     rows: int | None = Field(None, ge=0, description="The number of rows analysed.")
     tested: list[str] = Field(default_factory=list, description="The terms that the smaller of two models lacks.")
@@ -68,6 +70,8 @@ class PackageResult(Record):
             raise ValueError("Give the covariance matrix of the estimates, or else their se.")
         if self.se is not None and (len(self.se) != count or any(each < 0 for each in self.se)):
             raise ValueError(f"Give one se for each of the {count} terms, and none below 0.")
+        if self.df is not None and (len(self.df) != count or any(each <= 0 for each in self.df)):
+            raise ValueError(f"Give one df for each of the {count} terms, and all above 0.")
         if self.covariance is not None:
             _check_covariance(self.covariance, self.terms)
         if unknown := [each for terms in (self.tested, *self.joint.values()) for each in terms if each not in known]:

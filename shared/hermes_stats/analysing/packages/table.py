@@ -42,6 +42,8 @@ def check_package(request: AnalysisRequest, model: Model | None) -> None:
     elif model and not package.knows(model.family):
         known = (name for name, each in FAMILIES.items() if package.knows(each))
         lacking = f"the family {model.family.name}, only {' and '.join(known)}"
+    elif model and model.random and name != "builtin":
+        lacking = "a model with random effects"
     elif model and model.offsets and not package.offsets:
         lacking = "a model with an offset"
     else:

@@ -37,6 +37,8 @@ class Family(ABC):
     is_implied = False  # some outcomes get it unasked: see `suits`
     is_survival = False  # its outcome is Surv(time, event), and a baseline hazard takes the intercept's place
     is_least_squares = False  # it has a residual variance, and so exact t and F tests, and R squared
+    is_glm = False  # it has a canonical link and no further parameter, and so takes random effects and GEE
+    latent_variance: float | None = None  # of the errors behind a binary outcome, for an intraclass correlation
     draws_outcome = False  # its outcome is never negative, and is imputed from the model itself: see `proposal`
 
     in_r: str | None = None  # the call, on `y`, the matrix `x`, the offset `shift` and, for a time, `first`

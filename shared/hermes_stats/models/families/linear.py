@@ -17,7 +17,7 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Linear(Family):
     name = title = "linear"
     ratio = None
-    is_implied = is_least_squares = True
+    is_implied = is_least_squares = is_glm = True
     in_r, in_pspp = "lm(y ~ 0 + x + offset(shift))", "REGRESSION"
     in_statsmodels = ("ols", "wls", "gls", "mixedlm", "gaussian identity")
 

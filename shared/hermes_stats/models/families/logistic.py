@@ -19,7 +19,8 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Logistic(Family):
     name = title = "logistic"
     ratio = Ratio("odds ratio", "OR")
-    is_implied = True
+    is_implied = is_glm = True
+    latent_variance = np.pi**2 / 3
     in_r, in_pspp = "generalised(binomial())", "LOGISTIC REGRESSION"
     in_statsmodels = ("logit", "conditionallogit", "binomial logit")
 

@@ -26,7 +26,7 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Poisson(Family):
     name, title = "poisson", "Poisson"
     ratio = Ratio("rate ratio", "RR")
-    draws_outcome = True
+    draws_outcome = is_glm = True
     in_r = "generalised(poisson())"
     in_statsmodels: tuple[str, ...] = ("poisson", "poisson log")
 

@@ -14,7 +14,7 @@ from hermes_stats.data import Column, Dataset, Entry, VariableType
 from hermes_stats.formula import Binary, Call, Expression, Name, names, parse_expression
 from hermes_stats.formula.operands import read_number
 from hermes_stats.formula.parser import parse_formula
-from hermes_stats.formula.syntax import Dot, Member, Number, Terms, Text, children, parts_of
+from hermes_stats.formula.syntax import Dot, Member, Number, Random, Side, Terms, Text, children, parts_of
 from hermes_stats.imputing.plan import Spec, VariableSpec
 from hermes_stats.io.cells.dictionary import with_entries
 
@@ -52,7 +52,7 @@ class _Uses:
         self._modelled = {*names(*modelled), *(name for each in variables for name in each.predictors or ())}
         self._modelled |= {name for name, each in spec.variables.items() if not each.only_describes or each.bounds}
         self._modelled -= {name for name, each in spec.variables.items() if each.method == "none"} - {*names(*modelled)}
-        self._grouping = {spec.cluster, spec.impute_by, *(each.cluster for each in variables)}
+        self._grouping = {spec.cluster, spec.visit, spec.impute_by, *(each.cluster for each in variables)}
         self._dates = self._used_as_dates(dataset)
 
     def type_of(self, column: Column) -> VariableType | None:
@@ -107,9 +107,11 @@ def _parsed(texts: list[str | None]) -> Iterator[Expression]:
 def _terms(formulas: list[str | None]) -> Iterator[Expression]:
     for text in filter(None, formulas):
         with suppress(InputError):
-            waiting: list[Terms | Dot | Expression] = [(formula := parse_formula(text)).outcome, formula.terms]
+            waiting: list[Side] = [(formula := parse_formula(text)).outcome, formula.terms]
             for each in waiting:
                 if isinstance(each, Terms):
                     waiting += [part for _, part in each.parts]
+                elif isinstance(each, Random):
+                    waiting.append(each.terms)
                 elif not isinstance(each, Dot):
                     yield each

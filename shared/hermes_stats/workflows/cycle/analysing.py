@@ -70,7 +70,7 @@ def conclude(
         notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
         notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
         notices += variable_doubts(imputation.dataset, used)
-        notices += repeated_rows(imputation.dataset) if request.cluster is None else ()
+        notices += repeated_rows(imputation.dataset) if request.cluster is None and not (model and model.random) else ()
         complete_case = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None:
@@ -106,7 +106,7 @@ def _complete_case(request: AnalysisRequest, dataset: Dataset, notices: list[Not
         for each in result.notices
         if each.code in ("separation", "exact_fit") and each not in notices
     ]
-    if not (result.family and FAMILIES[result.family].is_least_squares) and request.cluster is None:
+    if not (result.family and FAMILIES[result.family].is_least_squares) and request.cluster is None and not result.df:
         result = result.model_copy(update={"df_complete": None})  # as in R, these models use z and not t
     single = pooling.combine([result])
     return CompleteCase(rows=result.rows or 0, terms=single.terms, statistics=single.statistics)
@@ -122,6 +122,8 @@ def _d3(
 
     if request.package not in (None, "builtin"):
         reason = "only the built-in package can go over the data again"
+    elif request.analysis == "mmrm" or ((model := model_of(request, imputation.dataset)) and model.random):
+        reason = "it is not defined here for rows that belong together"
     elif request.robust or request.cluster is not None:
         reason = "a likelihood ratio takes no account of robust errors"
     else:

@@ -1,0 +1,1 @@
+"""The structure of repeated measurements and centres, and the analyses that rest on it."""

@@ -1,0 +1,1 @@
+"""Regressions for rows that belong together: mixed models, GEE and MMRM."""
