@@ -175,6 +175,8 @@ class Imputation(Shown):
     @cached_property
     def _included(self) -> "pd.DataFrame | None":
         """The rows of the caller's frame that were imputed."""
+        if any(each.code == "visits_filled" for each in self._imputation.dataset.notices):
+            return None
         if self._like is None or not self._plan or len(self._like) == self._imputation.dataset.rows:
             return self._like
         from hermes_stats.io.readers.frames import from_frame

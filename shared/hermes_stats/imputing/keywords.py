@@ -27,6 +27,7 @@ Count = Annotated[
 class SpecKeywords(Statement):
     include: str | None = optional("A condition that picks the study's rows. The others are not even learnt from.")
     impute_by: str | None = optional("A variable or condition whose groups each get imputation models of their own.")
+    fill_visits: bool | None = optional("Add a row for each visit that a patient missed.")
     m: Count = Field("auto", description="The number of imputations. By default as many as are needed.")
     iterations: Count = Field("auto", description="The length of each chain. By default until the chains agree.")
     seed: int | None = Field(None, ge=0, lt=2**63, description="Makes the run repeatable. By default one is drawn.")

@@ -5,6 +5,7 @@ observed rows stand for the missing ones by their odds of being missing, so the 
 candidates' model or that of the odds is (Bang and Robins 2005; van der Laan and Rubin 2006).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ _MOST_ODDS = 8  # times the mean, so that no one row decides the tilt. Thousands
 _FARTHEST = 10  # standard deviations of a score, likewise
 _STRONG = 1.0  # a tilt that moves the mean score by so many of them
 _ROWS_FOR_ODDS = 40_000  # weights need be no more exact than so many make them
+_FEWEST_CLUSTERS = 30
 _CELLS_AT_A_TIME = 2**21
 
 
@@ -43,7 +45,7 @@ class Scores:
         self._coefficients = self._data.with_offset(self._drawn.coefficients, self._drawn.unit).astype(np.float32)
         moving = features.depending_on(self._name)
         self._changing = [(at, j) for at, j in enumerate(features.analysis_columns.tolist()) if j in moving]
-        self.width = len(features.free_columns)
+        self.width, self._owner = len(features.free_columns), visit.step.owner
 
     def trial(self, rows: Integers, options: Floats) -> View:
         """`options` has a row for each candidate."""
@@ -51,6 +53,16 @@ class Scores:
 
     def __call__(self, rows: Integers, trial: View) -> Floats:
         """By term, candidate and row. NaN for a candidate that the terms cannot take."""
+        if self._owner is None:
+            return self._of_rows(rows, trial)
+        # The value is that of the whole cluster, and so is the score.
+        sizes, order = self._owner.sizes[codes := self._owner.codes[rows]], np.argsort(self._owner.codes, kind="stable")
+        starts, which = np.cumsum(sizes) - sizes, np.arange(len(rows)).repeat(sizes)
+        members = order[(np.cumsum(self._owner.sizes)[codes] - sizes - starts)[which] + np.arange(len(which))]
+        options = np.broadcast_to(trial[self._name], (len(trial[self._name]), len(rows)))[:, which]
+        return np.add.reduceat(self._of_rows(members, self.trial(members, options)), starts, axis=2)
+
+    def _of_rows(self, rows: Integers, trial: View) -> Floats:
         state, rules, count = self._state, self._state.rules, len(trial[self._name])
         design = state.matrix(rows, state.features.analysis_columns, np.float32)[:, None].repeat(count, axis=1)
         for at, j in self._changing:
@@ -101,6 +113,8 @@ def targeted(visit: Visit, draw: Draw) -> Draw:
     size = max(_CELLS_AT_A_TIME // (_CANDIDATES * scores.width), 1000)
     parts = [slice(start, None, -(-len(donors) // size)) for start in range(-(-len(donors) // size))]
 
+    bootstrap = _bootstrap(visit)
+
     def of_donors(part: slice) -> _Candidates:
         return _Candidates.of(
             draw, scores, Recipients(visit.state, visit.step, donors[part], visit.rng), are_donors=True
@@ -113,7 +127,7 @@ def targeted(visit: Visit, draw: Draw) -> Draw:
         weights = odds[part] * (~is_blank & found.chances.any(axis=0))
         leverages = weights * (found.scores**2 * found.chances).sum(axis=(0, 1)) / len(donors)
         # The Bayesian bootstrap carries the tilt's uncertainty.
-        drawn = weights * visit.rng.standard_exponential(len(weights), np.float32)
+        drawn = weights * bootstrap(donors[part])
         tilting = Tilting(found.scores, _turned(axes, real), found.chances, drawn)
         # Levels are held back more: one that a few rows happen to lack would else be ruled out for all like them.
         held = leverages * (4 * leverages + (not visit.step.is_number))
@@ -140,6 +154,14 @@ def targeted(visit: Visit, draw: Draw) -> Draw:
         return recipients.choose(found.options, (np.log(found.chances) + combination(tilt, found.scores)).T)
 
     return in_chunks(tilted, size)
+
+
+def _bootstrap(visit: Visit) -> Callable[[Integers], Floats]:
+    """The weights of some rows. Those of a cluster share one, unless clusters are too few to stand for others."""
+    structure, rng = visit.step.rules.structure, visit.rng
+    if not structure or visit.step.spec.clustering != "random_effects" or len(structure.levels[0]) < _FEWEST_CLUSTERS:
+        return lambda rows: rng.standard_exponential(len(rows), np.float32)
+    return rng.standard_exponential(len(structure.levels[0]), np.float32)[structure.levels[0].codes].take
 
 
 def _turned(axes: Floats, scores: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hermes_stats.analysing.repeated.structure import cluster_of
+from hermes_stats.analysing.repeated.structure import cluster_of, visit_column
 from hermes_stats.analysing.rows import rows_of
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.core import InputError, SpecError, enforce, limit, suggestion
@@ -17,6 +17,7 @@ from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, bound, variabl
 from hermes_stats.imputing.plan.rules import grouping
 from hermes_stats.models.model import bind_model
 from hermes_stats.planning import thresholds
+from hermes_stats.planning.clustering import clustering_problems
 from hermes_stats.planning.predictors import fixed_in_reference
 from hermes_stats.planning.prepare import bound_condition, prepare_what_can_be
 from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, implied_method, why_not_compatible, why_not_targeted
@@ -45,6 +46,10 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
     attempt("where", rows_of, spec, prepared)
     if spec.cluster is not None:
         attempt("cluster", cluster_of, spec.cluster, prepared)
+    if spec.visit is not None:
+        attempt("visit", visit_column, spec.visit, prepared)
+        if spec.cluster is None and "|" not in (spec.model or ""):
+            problems.append("visit: It orders the rows of a cluster. Name the patient as `cluster` too.")
     if spec.impute_by is not None:
         attempt("impute_by", grouping, spec.impute_by, prepared)
         if spec.scheme == "joint":
@@ -169,6 +174,7 @@ def _method_problems(column: Column, variable: VariableSpec) -> Iterator[str]:
 def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
     """Faults that show only once every expression is sound."""
     variable = spec.variables[name]
+    yield from clustering_problems(name, variable, spec, rules)
     for predictor in set(variable.predictors or []).intersection(rules.downstream(name)):
         yield f"predictors: {predictor!r} follows from {name!r}, so the chain would never move. Take it out."
     if variable.cluster in (variable.predictors or ()):
@@ -177,8 +183,8 @@ def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
         moved := {*names(bound(variable.where, rules.dataset).expression)} & {*rules.downstream(name)}
     ):
         yield f"where: {min(moved)!r} follows from {name!r}. Pick the rows by other variables."
-    if variable.reference:
-        for each in fixed_in_reference(name, variable.reference, variable.predictors or (), rules):
+    if variable.donor_group:
+        for each in fixed_in_reference(name, variable.donor_group, variable.predictors or (), rules):
             yield f"predictors: {each!r} does not vary in the reference group, so has no effect there. Take it out."
     if (
         variable.errors == "varying"

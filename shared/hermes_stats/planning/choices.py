@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hermes_stats.core import Floats
-from hermes_stats.data import observed_levels, observed_values, varies
+from hermes_stats.data import observed_levels, varies
 from hermes_stats.formula import quoted_name
 from hermes_stats.imputing.design.transforms import Scale
 from hermes_stats.imputing.methods import METHODS
@@ -61,7 +61,8 @@ class Chooser:
     def __init__(self, name: str, choices: Choices, overview: Overview) -> None:
         self._name, self._choices, self._overview, self._rules = name, choices, overview, overview.rules
         self._column, self._predictors = self._rules.dataset[name], choices.spec.predictors or []
-        self._observed = observed_values(self._column)
+        self._is_case = self._rules.cases(name, choices.spec)
+        self._observed = self._column.values[self._is_case]
         self._make, self._squares = choices.make, overview.matrix[:0]
 
     def choose_flexible(self, departure: Departure, *, is_flagged: bool) -> None:
@@ -211,7 +212,9 @@ class Chooser:
         transformed = transform not in (None, "none")
         residuals = fit.residuals(Scale.of(transform, self._observed))
         bounded = not transformed and fit.crosses_zero()
-        if self._has_point_masses and fit.has_thin_donors():
+        is_by_visit = self._choices.spec.clustering == "by_visit"  # each model has the donors of one visit
+        has_thin_donors = is_by_visit or fit.has_thin_donors()
+        if self._has_point_masses and has_thin_donors:
             self._make("method", "ordinal", "It has few distinct values or a pile, and donors are thin.")
         elif self._has_point_masses:
             self._make("method", "pmm", "It has few distinct values, or a pile at one of them.")
@@ -221,9 +224,9 @@ class Chooser:
             self._make("method", "normal", "Its residuals look normal.")
         elif self._name in self._rules.outcomes and not bounded:
             self._make("method", "residual", "It is the outcome, and its residuals are not normal.")
-        elif not fit.has_thin_donors():
+        elif not has_thin_donors:
             self._make("method", "pmm", "It is not normal, or is close to zero, and donors are plentiful.")
-        elif not bounded:
+        elif not bounded or is_by_visit:
             self._make("method", "lrd", "Its residuals are not normal, and donors are too thin to match on.")
         elif self._observed.min() >= 0 and fit.suits_box_cox():
             self._make("method", "normal", "It is close to zero, and donors are too thin to match on.")
@@ -256,8 +259,9 @@ class Chooser:
     def _fit(self, columns: Sequence[int]) -> Fit:
         overview = self._overview
         predictors = np.vstack([overview.matrix[list(dict.fromkeys(columns))], self._squares])
+        values = np.where(self._is_case[overview.rows], overview.values[self._name], np.nan)
         recipients = predictors[:, overview.is_missing[overview.place[self._name]]]
-        return fit_known(overview.values[self._name], predictors, recipients, self._observed)
+        return fit_known(values, predictors, recipients, self._observed)
 
 
 def _round_middle(values: Floats) -> float:

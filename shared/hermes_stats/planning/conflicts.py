@@ -34,7 +34,9 @@ def observed_conflicts(rules: Rules) -> Iterator[Notice]:
 def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Notice]:
     """A result that rests on data missing not at random says so."""
     column, changes = rules.dataset[name], []
-    if variable.reference:
+    if variable.after_dropout:
+        changes.append(after_dropout_in_words(variable))
+    elif variable.reference:
         changes.append(f"follow the rows where {variable.reference}")
     if variable.scale not in (None, 1):
         changes.append(f"are multiplied by {variable.scale:g}")
@@ -51,6 +53,20 @@ def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Not
     ):
         message = f"{name!r} is missing in no row where {variable.where}, so nothing is shifted."
         yield Notice(code="nothing_shifted", variable=name, message=message)
+
+
+def after_dropout_in_words(variable: VariableSpec) -> str:
+    """What the imputed values do."""
+    reference = f"the patients with {variable.reference}"
+    return (
+        "after a patient's last observed visit "
+        + {
+            "jump_to_reference": f"jump to the mean of {reference}",
+            "copy_reference": f"are drawn as if the patient had always been among {reference}",
+            "copy_increments": f"change from visit to visit as the mean of {reference} does",
+            "last_mean": "keep the mean that the patient's arm had at that visit",
+        }[variable.after_dropout or ""]
+    )
 
 
 def pooled_groups(imputed: list[str], variables: Mapping[str, VariableSpec], rules: Rules) -> Iterator[Notice]:

@@ -64,7 +64,7 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
         if plan.spec.scheme == "monotone":  # those that come later are drawn from this one
             allowed.update((order := plan.spec.order or [])[order.index(name) :])
         absent = [each for each in used if each not in allowed and not (planned and each in rules.analysis_variables)]
-        if absent and not variable.reference:
+        if absent and not variable.donor_group:
             message = (
                 f"{name!r} was imputed without {', '.join(map(repr, absent[:5]))}, which weakens their association. "
                 "Impute again with this model."

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hermes_stats.core import Notice, SpecError
+from hermes_stats.core import InputError, Notice, SpecError
 from hermes_stats.data import Column, Dataset, observed_values, varies
+from hermes_stats.imputing.clustered.dropout import Dropout
+from hermes_stats.imputing.draws import Step
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
 from hermes_stats.imputing.plan.rules import grouping, with_dictionary
 from hermes_stats.planning import roles, thresholds
 from hermes_stats.planning.checking import term_problems
 from hermes_stats.planning.choices import Choices, Chooser, choose_without_model, equations, suits_logarithm
+from hermes_stats.planning.clustering import choose_clustering, structure_notices
 from hermes_stats.planning.conflicts import assumptions, observed_conflicts, pooled_groups
 from hermes_stats.planning.departures import Departure, departure_of
 from hermes_stats.planning.evidence.associations import Overview
@@ -36,6 +39,8 @@ class Draft:
         self._stated, self.impute_by = self.variables, spec.impute_by
         self._derive_exact_functions(dataset, spec)
         imputed = [column.name for column in self.rules.dataset if self._is_imputed(column)]
+        for name in imputed if spec.scheme in (None, "chained") and not for_new_rows else ():
+            choose_clustering(name, self._choices[name], self.rules)
         self._group_by_where(imputed, spec)
         self._overview = Overview(self.rules, self._in_play(imputed))
         self._one_pass = settle_monotone(spec, imputed, self._choices, self.rules) if spec.scheme == "monotone" else []
@@ -44,6 +49,8 @@ class Draft:
         self._choose_methods(imputed)
         self._choose_bounds(imputed)
         self.notices += pooled_groups(imputed, self.variables, self.rules)
+        self.notices += structure_notices({name: self._choices[name].spec for name in imputed}, spec, self.rules)
+        self._check_dropouts(imputed)
         copies = self._near_copies(imputed)
         self.order = self._one_pass or visit_order(imputed, spec.order, copies, self.rules)
         if spec.order is None:
@@ -59,6 +66,13 @@ class Draft:
 
     def _notice(self, code: str, variable: str, message: str) -> None:
         self.notices.append(Notice(code=code, variable=variable, message=message))
+
+    def _check_dropouts(self, imputed: list[str]) -> None:
+        for name in (each for each in imputed if self._choices[each].spec.after_dropout):
+            try:
+                Dropout(Step(name, self._choices[name].spec, self.rules, ()))
+            except InputError as error:
+                raise SpecError([f"variables.{name}.after_dropout: {error}"]) from None
 
     def _derive_exact_functions(self, dataset: Dataset, spec: Spec) -> None:
         """Imputed freely, a total and its parts would hold each other at their random starts."""
@@ -90,6 +104,8 @@ class Draft:
         if not gaps and not (self._for_new_rows and column.type in roles.IMPUTABLE):
             choices.make("method", "none", "Nothing is missing.")
             return False
+        if self.rules.structure and name in self.rules.structure.keys and column.type == "numeric":
+            choices.make("method", "none", "Its numbers only name clusters.")
         if gaps + len(column.idle) == len(column.values):
             choices.spec = choices.spec.model_copy(update={"method": "auto"})
             choices.make("method", "none", "It has no observed value.")
@@ -166,7 +182,7 @@ class Draft:
             else:
                 self._choose_predictors(name, candidates)
                 self.notices += [
-                    flag_notice(name, each, self.rules) for each in flags[:1] if not choices.spec.reference
+                    flag_notice(name, each, self.rules) for each in flags[:1] if not choices.spec.donor_group
                 ]
             if choices.spec.method != "sample":
                 chooser = Chooser(name, choices, overview)
@@ -194,7 +210,16 @@ class Draft:
         asked = [name for name in drawn if stated[name].targeted or stated[name].method == "flexible"]
         auxiliary = [name for name in candidates if name not in rules.analysis_variables]
         found = departure_of(self._overview, drawn, auxiliary, errors) if drawn != asked else None
-        return dict.fromkeys(drawn, found) if found else dict.fromkeys(asked, Departure("It is to be targeted"))
+        departures = dict.fromkeys(drawn, found) if found else dict.fromkeys(asked, Departure("It is to be targeted"))
+        for name in drawn:
+            clustering = self._choices[name].spec.clustering
+            if clustering == "once" and (terms := roles.nonlinear_terms(name, rules)):
+                departures.setdefault(name, Departure(f"The analysis uses it in {terms[0]}"))
+            # Those who drop out lie beyond those who stay, and only a straight line reaches there.
+            has_visits = clustering not in (None, "none", "once") and rules.structure and rules.structure.visits
+            if has_visits and name in rules.outcomes and name not in asked:
+                departures.pop(name, None)
+        return departures
 
     def _choose_errors(self, imputed: list[str]) -> str | None:
         """Those of the analysis model, where draws will be made from it."""
@@ -251,7 +276,7 @@ class Draft:
             return
         present = {spec.cluster, *(spec.predictors or ()), *self._later(name)}
         absent = [each for each in roles.analysed_beside(name, rules) if each not in present]
-        if absent and not spec.reference:
+        if absent and not spec.donor_group:
             message = (
                 f"{name!r} is imputed without {absent[0]!r}, which is in the analysis. That weakens their association."
             )

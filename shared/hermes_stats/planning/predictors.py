@@ -27,14 +27,17 @@ def choose_predictors(
     `later` are barred too. With `stepwise`, any stated predictors are the candidates.
     """
     rules, own = overview.rules, overview.features.own
-    column = rules.dataset[name]
-    cases = len(column.values) - len(column.missing) - len(column.idle)
+    cases = int(rules.cases(name, variable).sum())
     cases //= max(len(rules.groups_for(name, variable)), 1)
     barred = {name, variable.cluster, *rules.downstream(name), *later}
-    if variable.reference:
-        cases = len(reference_donors(name, variable.reference, rules.dataset))
-        barred.update(names(bound(variable.reference, rules.dataset).expression))
-        barred.update(fixed_in_reference(name, variable.reference, candidates, rules))
+    if rules.structure and variable.predictors is None:
+        # A cluster's number is no quantity, and its effect is drawn in another way.
+        keys = {*rules.structure.keys} - {*rules.analysis_variables}
+        barred |= {key for key in keys if variable.clustering not in (None, "none") or not rules.dataset[key].levels}
+    if variable.donor_group:
+        cases = len(reference_donors(name, variable.donor_group, rules.dataset))
+        barred.update(names(bound(variable.donor_group, rules.dataset).expression))
+        barred.update(fixed_in_reference(name, variable.donor_group, candidates, rules))
     pool = candidates if variable.predictors is None else variable.predictors
     needed = [*analysed_beside(name, rules), *variables_in_terms(variable.terms, rules.dataset)]
     needed += [each for each in rules.picking if each in candidates and each not in rules.derived]

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from hermes_stats.core import Flags, Floats, InputError, SpecError
+from hermes_stats.core import Flags, Floats, InputError, LimitError, SpecError
 from hermes_stats.data import Column, Dataset, Entry, VariableType, missing_flags, without_cells
 from hermes_stats.formula import Call, Operand, names, parse_expression
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, bound
@@ -14,6 +14,7 @@ from hermes_stats.imputing.plan.spec import DESCRIBING
 from hermes_stats.io.cells.dictionary import with_entries
 from hermes_stats.io.cells.distinct import code_text
 from hermes_stats.planning.intake.inclusion import chosen_rows, deciders, only_chosen
+from hermes_stats.planning.intake.missed_visits import with_missed_visits
 from hermes_stats.planning.intake.uses import as_used
 
 _TYPE_OF_KIND: dict[str, VariableType] = {"number": "numeric", "truth": "binary", "date": "date", "category": "ordered"}
@@ -37,7 +38,15 @@ def prepare_what_can_be(dataset: Dataset, spec: Spec, problems: list[str]) -> Da
             pass  # a fault in a decider, which is found again below
         except InputError as error:
             problems.append(f"include: {error}")
-    return _prepared(dataset, spec, spec, problems)
+    dataset = _prepared(dataset, spec, spec, problems)
+    if spec.fill_visits and not problems:
+        try:
+            return _with_rules(with_missed_visits(dataset, spec), spec, problems)
+        except LimitError:
+            raise
+        except InputError as error:
+            problems.append(f"fill_visits: {error}")
+    return dataset
 
 
 def included_rows(dataset: Dataset, spec: Spec) -> Flags:
@@ -62,7 +71,10 @@ def _prepared(dataset: Dataset, spec: Spec, whole: Spec, problems: list[str]) ->
                 dataset = with_entries(dataset, {name: entry})
             except SpecError as error:
                 problems += [f"variables.{name}: {each}" for each in error.problems]
-    dataset = as_used(dataset, whole)
+    return _with_rules(as_used(dataset, whole), spec, problems)
+
+
+def _with_rules(dataset: Dataset, spec: Spec, problems: list[str]) -> Dataset:
     for name in _in_order_of_need(spec, problems):
         variable = spec.variables[name]
         for key, apply in (("derive", _with_derived), ("applies", _with_idle_rows)):

@@ -32,7 +32,7 @@ def why_not_compatible(name: str, variable: VariableSpec, rules: Rules) -> str |
         return f"{name!r} is in no analysis model."
     if _decides_rows(name, rules):
         return f"{name!r} decides which rows are in the analysis."
-    if variable.reference:
+    if variable.donor_group:
         return f"{name!r} is imputed from a reference group."
     if variable.targeted:
         return f"{name!r} is targeted, which takes the place of that."
@@ -54,7 +54,7 @@ def why_not_targeted(name: str, variable: VariableSpec, rules: Rules) -> str | N
         return f"{name!r} is in no analysis model."
     if _decides_rows(name, rules):
         return f"{name!r} decides which questions of the analysis apply."
-    if variable.reference or variable.censored:
+    if variable.donor_group or variable.censored:
         return f"The observed values of {name!r} cannot stand for its gaps, which are not at random."
     return None
 
@@ -64,7 +64,7 @@ def may_be_flexible(name: str, variable: VariableSpec, rules: Rules) -> bool:
     if variable.method != "auto":
         return variable.method == "flexible"
     others = {key for each in METHODS.values() for key in each.options} - {*METHODS["flexible"].options}
-    if variable.reference or any(getattr(variable, key) is not None for key in others):
+    if variable.donor_group or any(getattr(variable, key) is not None for key in others):
         return False
     return bool(variable.targeted) or not (name in rules.time_inputs or is_censored(name, rules))
 

@@ -40,6 +40,7 @@ class Features:
         self.terms: list[int] = []  # the columns of the analysis model
         self.offsets: list[int] = []
         self.response: list[int] = []
+        self.spare: list[int] = []  # filled before a draw, with what the rows' clusters say
         for name, spec in variables.items():
             self._add_variable(rules.dataset[name], spec)
         if rules.model:
@@ -52,6 +53,10 @@ class Features:
             self._keys[key] = len(self.all)
             self.all.append(feature)
         return self._keys[key]
+
+    def reserve(self, count: int) -> None:
+        blank = Feature((), lambda values: np.zeros(self._rules.dataset.rows))
+        self.spare = [self._add(("spare", each), blank) for each in range(count)]
 
     def _add_variable(self, column: Column, spec: VariableSpec) -> None:
         name, used = column.name, (column.name,)

@@ -109,6 +109,9 @@ class State:
         """As `matrix`, with each number as its normal score."""
         out = np.empty((len(columns), len(rows)), np.float32) if out is None else out
         for row, j in zip(out, columns.tolist(), strict=True):
+            if j in self.features.spare:
+                row[:] = self.design[rows, j]
+                continue
             if j not in self._scores:
                 self._scores[j] = self._scored(j, self.features.all[j].compute(self.values))
             self._scores[j].take(rows, out=row, mode="clip")

@@ -7,6 +7,7 @@ import numpy as np
 
 from hermes_stats.core import Flags, Floats, Integers
 from hermes_stats.data import Column, Support, observed_levels, observed_values
+from hermes_stats.data.clusters import Clusters
 from hermes_stats.formula import Values
 from hermes_stats.imputing.design.state import Rows
 from hermes_stats.imputing.design.transforms import Scale
@@ -22,6 +23,7 @@ class Step:
     constraints: tuple[Constraint, ...]
     outcome_errors: str | None = None  # those of a linear analysis model, for a compatible draw
     group: float | None = None  # a level of `impute_by`: the model is fitted on its rows alone
+    among: Flags | None = None  # or on these, such as those of one visit
 
     @cached_property
     def column(self) -> Column:
@@ -38,17 +40,25 @@ class Step:
         chosen = ~np.isnan(self.column.values)
         if self.name in self.rules.applies:
             chosen &= self.rules.applies[self.name].evaluate(dataset.values) != 0
-        if self.spec.reference:
-            chosen &= bound(self.spec.reference, dataset).evaluate(dataset.values) == 1
-        if self.group is not None:
-            return Rows(chosen & self.rules.groups[self.group])
-        return Rows(chosen, self.name)
+        if self.spec.donor_group:
+            chosen &= bound(self.spec.donor_group, dataset).evaluate(dataset.values) == 1
+        return Rows(chosen, self.name) if self.within is None else Rows(chosen & self.within)
+
+    @cached_property
+    def within(self) -> Flags | None:
+        """The rows that have a model of their own."""
+        group = None if self.group is None else self.rules.groups[self.group]
+        return group if self.among is None else self.among if group is None else self.among & group
+
+    @cached_property
+    def owner(self) -> Clusters | None:
+        return self.rules.owner(self.name, self.spec)
 
     @cached_property
     def donors_and_recipients(self) -> Rows:
         chosen = self.donors.chosen.copy()
         chosen[self.column.missing] = True
-        return Rows(chosen if self.group is None else chosen & self.rules.groups[self.group])
+        return Rows(chosen if self.within is None else chosen & self.within)
 
     @cached_property
     def observed(self) -> Floats:

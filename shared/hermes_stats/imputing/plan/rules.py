@@ -8,9 +8,11 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.analysing.rows import as_category, condition_of, variable_of
 from hermes_stats.core import Flags, Floats, InputError
 from hermes_stats.data import Dataset, observed_levels
+from hermes_stats.data.clusters import Clusters
 from hermes_stats.formula import Binary, Expression, Name, Operand, Values, bind_expression, names, parse_expression
 from hermes_stats.formula.columns import Predictor
 from hermes_stats.formula.operands import Evaluator, number_label
@@ -31,6 +33,7 @@ class Rules:
     conditions: tuple[Operand, ...]
     where: Operand | None = None  # the rows of the analysis
     by: Predictor | None = None  # its levels are the groups that are imputed apart
+    structure: Structure | None = None
 
     @classmethod
     def bind(cls, dataset: Dataset, spec: Spec) -> "Rules":
@@ -40,12 +43,13 @@ class Rules:
         clauses += [clause for name, each in variables for clause in within(name, each.bounds or [None, None])]
         return cls(
             dataset,
-            bind_model(spec.model, dataset, spec.family) if spec.model else None,
+            model := bind_model(spec.model, dataset, spec.family) if spec.model else None,
             {name: bound(each.derive, dataset) for name, each in variables if each.derive},
             {name: bound(each.applies, dataset) for name, each in variables if each.applies},
             tuple(bind_expression(clause, dataset) for clause in clauses),
             None if spec.where is None else condition_of(spec.where, dataset),
             grouping(spec.impute_by, dataset),
+            Structure.of(spec, dataset, model),
         )
 
     @cached_property
@@ -102,13 +106,30 @@ class Rules:
 
     def groups_for(self, name: str, variable: VariableSpec) -> dict[float, Flags]:
         """Those in which the variable gets a model of its own. The other rows share one that is fitted on all."""
-        if not self.by or variable.reference or name in self.inputs(names(self.by.operand.expression)):
+        if not self.by or variable.donor_group or name in self.inputs(names(self.by.operand.expression)):
             return {}
-        observed = ~np.isnan(self.dataset[name].values)
+        observed = self.cases(name, variable)
         if name in self.applies:
             observed &= self.applies[name].evaluate(self.dataset.values) != 0
         fewest = _FEWEST_FOR_FLEXIBLE if variable.method == "flexible" else _FEWEST_IN_A_GROUP
         return {level: rows for level, rows in self.groups.items() if (rows & observed).sum() >= fewest}
+
+    @cached_property
+    def arm(self) -> str | None:
+        """The variable that gives the arms of a trial with visits."""
+        return next(iter(self.structure.arms(self.model)), None) if self.structure else None
+
+    def owner(self, name: str, variable: VariableSpec) -> Clusters | None:
+        """The clusters for each of which the variable is imputed once."""
+        if not self.structure or variable.clustering != "once":
+            return None
+        return self.structure.owner(name) or self.structure.levels[0]
+
+    def cases(self, name: str, variable: VariableSpec) -> Flags:
+        """The rows with an observed value; one for each cluster, if it is imputed once for those."""
+        observed = ~np.isnan(self.dataset[name].values)
+        owner = self.owner(name, variable)
+        return observed & (owner.ranks(1.0 - observed) == 0) if owner else observed
 
     @cached_property
     def time_inputs(self) -> tuple[str, ...]:

@@ -16,6 +16,8 @@ from hermes_stats.imputing.keywords import SpecKeywords
 
 DESCRIBING = tuple(key for key in Entry.model_fields if key != "applies")  # the keys by which a column is typed
 Transform = Literal["none", "log", "sqrt", "boxcox"]
+Clustering = Literal["once", "by_visit", "random_effects", "none"]
+AfterDropout = Literal["jump_to_reference", "copy_reference", "copy_increments", "last_mean"]
 
 
 def _count_or_share(value: Any) -> Any:
@@ -65,11 +67,22 @@ class VariableSpec(Entry):
     matching: Literal[0, 1, 2] | None = None
     distance: Literal["manhattan", "mahalanobis"] | None = None
     cluster: str | None = None
+    clustering: Clustering | None = optional("How the other rows of its cluster inform it.")
     # Not missing at random
     shift: float | None = None
     scale: Annotated[float, Field(gt=0)] | None = None
     where: str | None = None
     reference: str | None = None
+    after_dropout: AfterDropout | None = optional("The mean that a patient has after the last observed visit.")
+
+    @property
+    def donor_group(self) -> str | None:
+        """The rows that alone are learnt from. With `after_dropout`, the reference has a say only after dropout."""
+        return None if self.after_dropout else self.reference
+
+    @property
+    def is_not_at_random(self) -> bool:
+        return bool(self.shift or self.scale not in (None, 1) or self.reference or self.after_dropout)
 
     @property
     def only_describes(self) -> bool:
@@ -94,13 +107,13 @@ class Spec(SpecKeywords):
     def knowledge(self) -> "Spec":
         """What it says of the data and the analysis, without any choice of how to impute."""
         variables = {name: each.knowledge for name, each in self.variables.items()}
-        rows = {"include": self.include, "duplicates": self.duplicates}
+        rows = {"include": self.include, "duplicates": self.duplicates, "fill_visits": self.fill_visits}
         return Spec.model_validate({**self.stated, **rows, "conditions": self.conditions, "variables": variables})
 
     @property
     def for_all_rows(self) -> "Spec":
         """For rows that have been chosen already."""
-        return self.model_copy(update={"include": None, "duplicates": None})
+        return self.model_copy(update={"include": None, "duplicates": None, "fill_visits": None})
 
 
 SpecSource = Spec | Mapping[str, Any] | str | PathLike[str] | None

@@ -20,6 +20,7 @@ from hermes_stats.core import (
     stop_if_abandoned,
 )
 from hermes_stats.data import Chain, Dataset, Trace
+from hermes_stats.imputing.clustered.context import in_context
 from hermes_stats.imputing.constraints.rejection import draw_allowed
 from hermes_stats.imputing.design.state import State
 from hermes_stats.imputing.draws import Draw, Recipients, Step, Visit
@@ -111,9 +112,18 @@ class Sampler(GibbsSampler):
         memory, rng = self._memory[group], self._rngs[step.name]
         if "columns" not in memory:
             memory["columns"] = direct_columns(self.state, step, group.predictors)
-            memory["step"] = step if group.level is None else replace(step, group=group.level)
+            among = group.part.among if group.part else None
+            memory["step"] = (
+                step if group.level is None and among is None else replace(step, group=group.level, among=among)
+            )
         columns, fitted = memory["columns"], memory["step"]
         visit = Visit(self.state, fitted, group.predictors, columns, fitted.donors, rng, memory, self.iterations)
+        if group.part:
+            try:
+                visit = in_context(visit, group.part.contexts, rows)
+            except FIT_FAILURES:
+                visit = replace(visit, memory={})
+                self._note_fallback(step, "took no account of the clusters")
         joint = self._joint if group.rows is None else None
         is_targeted = group.targeted and self.iterations >= self.schedule.warm_up
         fits = models(visit, compatible=group.compatible, is_targeted=is_targeted, joint=joint)
@@ -129,6 +139,14 @@ class Sampler(GibbsSampler):
             self._note_fallback(step, fallback)
             return values
         raise HermesError(f"No model could be fitted for {step.name!r}. Check it for extreme values.")
+
+    def _after_dropout(self) -> None:
+        for step in (each for each in self.schedule.steps if each.name in self.schedule.dropouts):
+            rng, state = self._rngs[step.name], self.state
+            visit = Visit(state, step, (), np.zeros(1, np.int64), step.donors, rng, {}, self.iterations)
+            at_random = self._unshifted.get(step.name, state.values[step.name])
+            for rows, draw in self.schedule.dropouts[step.name].draws(state, at_random, rng):
+                state.assign(step.name, rows, self._draw_from(visit, draw, self._recipients(step, rows)))
 
     def _draw_from(self, visit: Visit, draw: Draw, recipients: Recipients) -> Floats:
         step, rows = visit.step, recipients.rows

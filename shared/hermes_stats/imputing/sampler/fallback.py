@@ -22,7 +22,7 @@ def models(
     def planned() -> Draw:
         return fit_compatible(visit) if compatible else joint.fit(visit) if joint else _fit_direct(visit)
 
-    if len(visit.step.levels) == 1 and visit.step.group is not None:
+    if len(visit.step.levels) == 1 and visit.step.within is not None:
         yield None, lambda: METHODS["sample"].fit(visit)
     if is_targeted:
         yield None, lambda: targeted(visit, planned())

@@ -48,6 +48,7 @@ class GibbsSampler(ABC):
         with one_blas_thread(), np.errstate(all="ignore"):
             self._meet_conditions()
             self._meet_totals()
+            self._after_dropout()
         dataset, names = self.schedule.rules.dataset, [*self.schedule.order, *self.schedule.derived]
         values = {name: self.state.values[name][dataset[name].missing] for name in names}
         return Chain(values, self.traces, distinct([*self._notices, *self._remarks()]))
@@ -67,7 +68,10 @@ class GibbsSampler(ABC):
         for group in self.schedule.groups[name]:
             taken = left if group.rows is None else left & group.rows[rows]
             if taken.any():
-                values[taken] = self._draw(step, group, rows[taken])
+                values[taken] = (self._draw_once if step.owner else self._draw)(step, group, rows[taken])
+                if group.part:  # the next visit is drawn from this one
+                    drawn = self._unshifted[name][rows[taken]] if name in self._unshifted else values[taken]
+                    state.assign(name, rows[taken], drawn)
             left = left & ~taken
         for derived, where in self.schedule.solves[name]:
             known = where[rows]
@@ -78,6 +82,23 @@ class GibbsSampler(ABC):
             self._unsolved[name, derived] = np.union1d(np.setdiff1d(before, rows), rows[known][~found])
         state.assign(name, rows, values)
         return values
+
+    def _draw_once(self, step: Step, group: Group, rows: Integers) -> Floats:
+        """One value for each cluster. An observed row settles it."""
+        assert step.owner is not None
+        codes, by_cluster = step.owner.codes, np.full(len(step.owner), np.nan)
+        observed = np.flatnonzero(step.rules.cases(step.name, step.spec))
+        by_cluster[codes[observed]] = step.column.values[observed]
+        unshifted, unsettled = by_cluster.copy(), rows[np.isnan(by_cluster[codes[rows]])]
+        if len(firsts := unsettled[np.unique(codes[unsettled], return_index=True)[1]]):
+            by_cluster[codes[firsts]] = self._draw(step, group, firsts)
+        if step.name in self._unshifted:
+            unshifted[codes[firsts]] = self._unshifted[step.name][firsts]
+            self._unshifted[step.name][rows] = unshifted[codes[rows]]
+        return by_cluster[codes[rows]]
+
+    def _after_dropout(self) -> None:  # noqa: B027
+        """What is assumed of a patient who has left takes the place of the values that were drawn as at random."""
 
     def _draw_shifted(self, visit: Visit, draw: Draw, recipients: Recipients, shifts: Floats) -> Floats:
         step = recipients.step

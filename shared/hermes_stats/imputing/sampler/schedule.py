@@ -8,6 +8,8 @@ import numpy as np
 from hermes_stats.core import Flags
 from hermes_stats.data import Dataset, missing_flags
 from hermes_stats.formula import names, parse_expression
+from hermes_stats.imputing.clustered.dropout import Dropout
+from hermes_stats.imputing.clustered.layout import Layout, Part
 from hermes_stats.imputing.design.features import Features
 from hermes_stats.imputing.draws import Step
 from hermes_stats.imputing.plan import Plan, Rules
@@ -26,6 +28,7 @@ class Group:
     rows: Flags | None = None  # None: all that no other group takes
     targeted: bool = False
     level: float | None = None  # of `impute_by`
+    part: Part | None = None  # where rows belong together
 
 
 class Schedule:
@@ -50,6 +53,12 @@ class Schedule:
         used = {*self.order, *self.rules.analysis_variables}
         used.update(name for groups in self.groups.values() for group in groups for name in group.predictors)
         self.features = Features(self.rules, {name: variables[name] for name in dataset.names if name in used})
+        for step in self.steps if self.rules.structure else ():
+            if step.spec.clustering not in (None, "none"):
+                self.groups[step.name] = list(self._in_clusters(step))
+        parts = [each.part for groups in self.groups.values() for each in groups if each.part]
+        self.features.reserve(max((sum(each.width for each in part.contexts) for part in parts), default=0))
+        self.dropouts = {step.name: Dropout(step) for step in self.steps if step.spec.after_dropout}
 
     @property
     def is_one_pass(self) -> bool:
@@ -62,6 +71,7 @@ class Schedule:
             or scheme == "joint"
             or (step.spec.where and drawn.intersection(names(parse_expression(step.spec.where))))
             or (scheme != "monotone" and any(drawn.intersection(each.predictors) for each in self.groups[step.name]))
+            or any(each.part and each.part.looks_ahead for each in self.groups[step.name])
             or any(len(drawn.intersection(each.inputs)) > 1 for each in step.constraints)
             for step in self.steps
         )
@@ -77,7 +87,9 @@ class Schedule:
         The others' draws hardly move its model, and its own hardly move theirs.
         """
         has_few_gaps = len(step.column.missing) < _FEW_GAPS * len(step.donors)
-        return has_few_gaps and any(each.spec.targeted for each in self.steps)
+        return (
+            has_few_gaps and step.spec.clustering in (None, "none") and any(each.spec.targeted for each in self.steps)
+        )
 
     def _groups(self, step: Step) -> list[Group]:
         """Some rows hold another missing value that nearly fixes this one, so that neither could move.
@@ -103,6 +115,15 @@ class Schedule:
             groups.append(Group(others, compatible, together, targeted))
         groups.append(Group(predictors, compatible, None, targeted))
         return [part for group in groups for part in (*self._apart(step, group), group)]
+
+    def _in_clusters(self, step: Step) -> Iterator[Group]:
+        left = missing_flags(step.column)
+        for group in self.groups[step.name]:
+            gaps = left if group.rows is None else left & group.rows
+            if gaps.any():
+                parts = Layout(replace(step, group=group.level), group.predictors, self.features).parts(gaps)
+                yield from (replace(group, rows=gaps if e.rows is None else e.rows, part=e) for e in parts)
+            left = left & ~gaps
 
     def _apart(self, step: Step, group: Group) -> Iterator[Group]:
         for level in self._levels_apart(step):

@@ -11,11 +11,10 @@ from hermes_stats.models.problem import FitError
 # The deviance, and its gradient in as many of the first parameters as it can give that for.
 Deviance = Callable[[Floats], tuple[float, Floats]]
 _MOST_STEPS = 100
-_NEAR = 1e-7  # of the deviance that is left to gain
 
 
-def minimise(deviance: Deviance, start: Floats) -> tuple[Floats, Floats]:
-    """The minimum, and the Hessian there."""
+def minimise(deviance: Deviance, start: Floats, near: float = 1e-7) -> tuple[Floats, Floats]:
+    """The minimum, and the Hessian there. It stops when so little of the deviance is left to gain."""
     here = start
     for _ in range(_MOST_STEPS):
         value, gradient, hessian = _derivatives(deviance, here)
@@ -28,7 +27,7 @@ def minimise(deviance: Deviance, start: Floats) -> tuple[Floats, Floats]:
         # A variance of 0 is a stationary point, also where it is no minimum.
         lengths = np.where(curvatures < -1e-2, np.copysign(np.maximum(np.abs(lengths), 0.1), lengths), lengths)
         step = scales * (axes @ lengths)
-        if -slopes @ lengths < _NEAR and curvatures.min() > -1e-2:
+        if -slopes @ lengths < near and curvatures.min() > -1e-2:
             return (here + step if np.abs(lengths).max() < 1e-2 else here), hessian
         if not (size := _step_size(deviance, here, value, step, 2 / max(np.abs(lengths).max(), 2))):
             return here, hessian  # what is left to gain is rounding

@@ -77,6 +77,11 @@ class Application:
     def _notices(self) -> Iterator[Notice]:
         schedule = self._schedule
         yield from observed_conflicts(schedule.rules)
+        if structure := schedule.training.structure:
+            message = (
+                f"Each new row is imputed on its own, with no help from others of its {structure.levels[0].name!r}."
+            )
+            yield Notice(code="clusters_ignored", message=message)
         for step in schedule.steps:
             yield from assumptions(step.name, step.spec, schedule.rules)
         for column in self.dataset:

@@ -49,8 +49,10 @@ def training_plan(imputation: Imputation, spec: Spec | None, seed: int | None) -
 
 def _reopened(variable: VariableSpec, name: str, spec: Spec, dataset: Dataset) -> VariableSpec:
     """Without the choices that suited only the training rows' own gaps."""
-    opened: dict[str, Any] = {"compatible": None, "targeted": None}
-    if spec.scheme == "monotone":
+    opened: dict[str, Any] = {"compatible": None, "targeted": None, "clustering": None}
+    if variable.after_dropout:
+        raise InputError(f"New rows cannot be imputed under `after_dropout`. Impute {name!r} again without it.")
+    if spec.scheme == "monotone" or variable.clustering == "once":
         opened["predictors"] = None
     if variable.method == "none" and name in dataset and not len(dataset[name].missing):
         opened["method"] = "auto"

@@ -172,7 +172,7 @@ class _Inspector:
             return Finding([], "Other answers in the same rows settle its missing values.")
         finding = examine(replace(values, draws=values.draws[:, free]), partial(self._departures, name), covariate)
         stated = self._spec.variables.get(name)
-        if stated and (stated.shift or stated.scale not in (None, 1) or stated.reference or stated.censored):
+        if stated and (stated.is_not_at_random or stated.censored):
             meant = ("unexpected_level", "too_narrow", "too_wide", "out_of_range")
             explained = "The spec says that its missing values are unlike the observed ones."
             return Finding([each for each in finding.flags if each.code not in meant], explained)

@@ -104,7 +104,7 @@ def _remarks(spec: Spec, options: ValidationOptions) -> Iterator[Notice]:
         message = f"Each repeat makes {_M} imputations. A real run makes more, and has slightly narrower intervals."
         yield Notice(code="validation_m", message=message)
     for name, variable in spec.variables.items():
-        if variable.shift or variable.scale not in (None, 1) or variable.reference:
+        if variable.is_not_at_random:
             message = f"{name!r} is imputed as not missing at random, which shows as bias where the gaps are at random."
             yield Notice(code="shift_judged", variable=name, message=message)
     if options.fixed:
