@@ -42,6 +42,10 @@ class Scenario:
     options: dict[str, Any]  # what the analyst has to say beside the model; most often nothing
     most_bias: float
 
+    @property
+    def is_reference_based(self) -> bool:
+        return "after_dropout" in str(self.options)
+
     def table(self, rng: np.random.Generator, rows: int | None = None) -> pd.DataFrame:
         return pd.DataFrame(self.build(Draws(rng, rows or self.rows)))
 

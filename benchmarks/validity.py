@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 import hermes_mi as hm
-from benchmarks.scenarios import SCENARIOS
+from benchmarks.clustered import SCENARIOS
 
 COVERAGE = (0.925, 0.975)
 
@@ -47,7 +47,7 @@ class Summary:
         truth = SCENARIOS[name].truth
         return cls(
             estimate.mean() / truth - 1,
-            estimate.std(ddof=1) / truth / np.sqrt(len(estimate)),
+            estimate.std(ddof=1) / abs(truth) / np.sqrt(len(estimate)),
             ((low <= truth) & (truth <= high)).mean(),
             (high - low).mean(),
             np.nanmean(complete) / truth - 1,
@@ -68,7 +68,9 @@ def main() -> int:
     with ProcessPoolExecutor(options.processes) as pool:
         for name in options.names or SCENARIOS:
             found = Summary.of(name, pool.map(partial(one_repeat, name), range(options.repeats), chunksize=10))
-            met = COVERAGE[0] <= found.coverage <= COVERAGE[1] and abs(found.bias) <= SCENARIOS[name].most_bias
+            # Rubin's rules keep a reference-based interval as wide as one under MAR, so it covers more than it says.
+            most = 1 if SCENARIOS[name].is_reference_based else COVERAGE[1]
+            met = COVERAGE[0] <= found.coverage <= most and abs(found.bias) <= SCENARIOS[name].most_bias
             missed += not met
             print(
                 f"| `{name}` | {found.bias:+.1%} ± {found.bias_error:.1%} | {found.coverage:.1%} | {found.width:.3f} "

@@ -69,6 +69,8 @@ def _flag(key: str, keyword: Keyword) -> Parameter:
     if keyword.default is not None:
         name, help = (f"no-{name}", f"Do not {help[0].lower()}{help[1:]}") if keyword.default else (name, help)
         annotation: Any = Annotated[bool, Option(f"--{name}", help=help)]
+    elif keyword.types == [bool]:
+        annotation = Annotated[bool | None, Option(f"--{name}", help=help, show_default=False)]
     elif key in _NEVER_SPLIT:
         annotation = Annotated[list[str] | None, text("TEXT", f"{help} Repeatable.", f"--{name}")]
     elif list in keyword.types:
@@ -85,6 +87,8 @@ def _values(keywords: dict[str, Keyword], given: dict[str, Any]) -> dict[str, An
 def _value(key: str, keyword: Keyword, given: Any) -> Any:
     if keyword.default is not None:
         return given != keyword.default
+    if keyword.types == [bool]:
+        return given or None  # so that the spec's own word stands
     if list in keyword.types:
         return (given if key in _NEVER_SPLIT else [item for each in given or () for item in _items(each)]) or None
     takes_count = int in (*keyword.types, *map(type, keyword.choices))

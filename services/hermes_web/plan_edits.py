@@ -14,7 +14,8 @@ from hermes_stats.planning.roles import IMPUTABLE
 def variables_of(model: str, known: Iterable[str]) -> tuple[str, ...]:
     formula = parse_formula(model)
     found = expand(formula.terms, [Name(name) for name in known], limit("terms"))
-    return names(formula.outcome, *(factor for term in found.terms for factor in term), *found.offsets)
+    terms = [*found.terms, *(term for each in found.random for term in expand(each.terms, [], limit("terms")).terms)]
+    return names(formula.outcome, *(factor for term in terms for factor in term), *found.offsets)
 
 
 def as_previewed(plan: Plan, spec: Spec) -> Plan:

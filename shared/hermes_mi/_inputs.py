@@ -130,8 +130,12 @@ def departures(variable: Names, options: Options) -> dict[str, Any]:
     names = listed(variable)
     if not (isinstance(names, list) and 1 <= len(names) <= 2 and all(isinstance(each, str) for each in names)):
         raise InputError("Name one `variable` whose missing values are to be shifted, or a list of two.")
+    names = names * 2 if len(names) == 1 and _is_pair("where", options.get("where")) else names
     own: list[dict[str, Any]] = [{"variable": name} for name in names]
     for key in Departure.model_fields.keys() & options.keys():
+        if len(own) == 2 and _is_pair(key, options[key]):
+            own[0][key], own[1][key] = options[key]
+            continue
         by_name = options[key] if isinstance(options[key], Mapping) else dict.fromkeys(names, options[key])
         for name in by_name:
             if name not in names:
@@ -139,6 +143,13 @@ def departures(variable: Names, options: Options) -> dict[str, Any]:
         for each in own:
             each[key] = by_name.get(each["variable"])
     return own[0] | {"second": _fields_of(Departure, own[1]) if len(own) == 2 else None}
+
+
+def _is_pair(key: str, given: Any) -> bool:
+    """A value for each of two axes, in their order."""
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        return False
+    return key in ("where", "reference") or not any(isinstance(each, Real | str) for each in given)
 
 
 def worker_count(workers: int | None) -> int | None:

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from hermes_mi._backends.remote import Remote
 
 Patterns = Sequence[Names | Mapping[str, Any]] | None
-Shifts = Iterable[float] | Mapping[str, Iterable[float]] | None
+Shifts = Iterable[float] | Iterable[Iterable[float]] | Mapping[str, Iterable[float]] | None
 Imputed = TypeVar("Imputed", bound=Imputation)
 
 
@@ -125,9 +125,20 @@ class Verbs(Generic[Imputed]):
         DescriptionOptions,
         "read",
         model="str: A `Surv` outcome adds a comparison of survival.",
+        cluster="str: The patient, where each has several rows. It adds the dropout by visit and arm.",
+        visit="str: The variable that orders a patient's rows.",
         returns="The findings, once the spec's codes and rules are applied.",
     )
-    def describe(self, data: Data, model: str | None = None, *, spec: SpecSource = None, **options: Any) -> Description:
+    def describe(
+        self,
+        data: Data,
+        model: str | None = None,
+        *,
+        spec: SpecSource = None,
+        cluster: str | None = None,
+        visit: str | None = None,
+        **options: Any,
+    ) -> Description:
         """Show each variable's type, what is missing, and what that depends on.
 
         >>> hm.describe(df).rows
@@ -135,7 +146,7 @@ class Verbs(Generic[Imputed]):
         """
         from hermes_protocol.verbs.describe import DESCRIBE
 
-        asked = options | {"spec": load_spec(spec, model=model)}
+        asked = options | {"spec": load_spec(spec, model=model, cluster=cluster, visit=visit)}
         return Description(self._backend.ask(DESCRIBE, asked, Source(data, options.get("read"))))
 
     @documented(
@@ -206,7 +217,8 @@ class Verbs(Generic[Imputed]):
         """Repeat the analysis with the imputed values of a variable shifted, and find where its conclusion changes.
 
         `variable` may be a list of two. Each of `shifts`, `scales`, `where` and `reference` then goes for both, or is a
-        dict by variable. The analysis takes its own `where` from the spec.
+        list of two or a dict by variable. Two `where` for one variable cross the shifts of two arms. The analysis
+        takes its own `where` from the spec.
 
         >>> found = hm.sensitivity(df, "sbp ~ age + chol", "chol", [-1, 0], m=3)
         """

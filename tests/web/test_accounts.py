@@ -41,7 +41,7 @@ def test_a_reader_analyses_the_owners_imputation_until_it_is_unshared(embedded, 
     reader = Visitor(embedded.web_url).sign_in(name)
     assert "Run again" not in reader.get(study).text
     assert "Linear regression: y ~ x" in text_of(reader.settled(f"{study}/results"))
-    assert f"{name} analyse" in text_of(visitor.submit(f"{study}/sharing", remove=name))
+    assert re.search(rf"{name} [\d.]* ?analyse", text_of(visitor.submit(f"{study}/sharing", remove=name)))
     assert reader.get(f"{study}/results").status_code == 404
 
 

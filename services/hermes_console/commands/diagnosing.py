@@ -21,6 +21,8 @@ def describe(
     *,
     spec: SpecFile = None,
     model: Annotated[str | None, text("FORMULA", "With a Surv(time, event) outcome, compare survival too.")] = None,
+    cluster: Annotated[str | None, text("NAME", "The patient, where each has several rows: show dropout.")] = None,
+    visit: Annotated[str | None, text("NAME", "The variable that orders a patient's rows.")] = None,
     options: Annotated[Keywords, FlagsOf("workflows.diagnosing.request:DescriptionOptions")],
     to: Plotting,
     read: Reading,
@@ -29,7 +31,7 @@ def describe(
     """Show each variable's type, what is missing, and what that depends on."""
     to.check()
     with engine(server) as verbs:
-        description = verbs.describe(data, model, spec=spec, read=read, **options)
+        description = verbs.describe(data, model, spec=spec, cluster=cluster, visit=visit, read=read, **options)
     to.deliver(description)
 
 

@@ -30,8 +30,10 @@ def sensitivity(
     """Shift the missing values, and find where the conclusion changes.
 
     With two variables, give --shifts, --scales, --where or --reference once for both, or twice in their order.
+    With one variable, --where twice crosses the shifts of two arms.
     """
     to.check()
+    variable = variable * 2 if len(variable) == 1 and len(where or ()) == 2 else variable
     options |= how.keywords | {
         "variable": variable,
         "shifts": _for_each(variable, "shifts", [_numbers("shifts", each) for each in shifts or ()]),
@@ -56,7 +58,7 @@ def _numbers(flag: str, listed: str) -> list[float]:
 def _for_each(variables: list[str], flag: str, given: list[Any]) -> Any:
     if len(given) > len(variables):
         raise InputError(f"--{flag} is given more often than --variable. Give it once for each variable at most.")
-    return dict(zip(variables, given, strict=False)) if len(given) > 1 else next(iter(given), None)
+    return given if len(given) > 1 else next(iter(given), None)
 
 
 def register(app: typer.Typer) -> None:

@@ -14,6 +14,7 @@ from hermes_web.study import Study, stated
 from hermes_web.visit import Pages, Visit
 
 router = Pages(prefix="/datasets/{dataset}")
+_TOGETHER = ("cluster", "visit", "fill_visits")
 
 
 @router.page("/analysis", "GET POST")
@@ -25,14 +26,18 @@ def analysis(visit: Visit) -> Response:
         picked = _was_picked(form, before)
         model = _formula(form) if picked else form["model"]
         if not form.errors:
-            with form.checking("outcome" if picked else "model", ["family"]):
+            with form.checking("outcome" if picked else "model", ["family", *_TOGETHER]):
                 keys = {"model": model or None, "family": form["family"] or None}
+                keys |= {key: form.raw(key) or None for key in _TOGETHER}
                 study.state(Spec.model_validate(stated(study.spec) | keys))
                 return study.go("plan")
     return study.page(
         "study/analysis",
         form=form if visit.posted else before,
         spellings={each.name: quoted_name(each.name) for each in variables},
+        all_names=list(
+            dict.fromkeys([*(each.name for each in study.dataset.variables), *before.stated("cluster").values()])
+        ),
         events=[each.name for each in variables if each.type == "binary" or each.name == before.raw("event")],
     )
 
@@ -60,6 +65,7 @@ def _formula(form: Form) -> str:
 def _fields(study: Study) -> dict[str, Any]:
     spec, known = study.spec, [each.name for each in study.dataset.variables if each.type in IMPUTABLE]
     fields = {"model": spec.model, "family": spec.family, "outcome": "", "event": ""}
+    fields |= {key: getattr(spec, key) for key in _TOGETHER}
     if not spec.model:
         return fields
     outcome = parse_formula(spec.model).outcome

@@ -8,6 +8,7 @@ from starlette.responses import Response
 from hermes_protocol.resources import ImputationView, JobView
 from hermes_stats.reporting.selection import METHODS
 from hermes_web.forms import Form
+from hermes_web.pages.results import analysis_of
 from hermes_web.plan_edits import variables_of
 from hermes_web.study import Study, imputed, spec_that_made
 from hermes_web.visit import Pages
@@ -22,13 +23,21 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
 
     def request(form: Form) -> dict[str, Any]:
         grid = {key: values for key in ("shifts", "scales", "terms") if (values := form.items(key))}
-        rules = form.stated("where", "reference")
-        return {"dataset": study.id, "spec": spec, "variable": form.raw("variable"), **grid, **rules}
+        rules, first = form.stated("where", "reference"), {"variable": form.raw("variable")}
+        if form["second"]:
+            rules["second"] = first | {key: grid[key] for key in grid if key != "terms"} | {"where": form["second"]}
+        # The conclusion to test is the one on show, if that is of the planned model.
+        shown = analysis_of(study, imputation)
+        is_fit = shown["analysis"] in ("gee", "mmrm") and shown.get("model") == spec.get("model")
+        rules |= {key: shown[key] for key in ("analysis", "correlation") if is_fit and key in shown}
+        together = {key: shown[key] for key in ("cluster", "visit") if is_fit and key in shown}
+        return {"dataset": study.id, "spec": spec | together, **first, **grid, **rules}
 
     gaps = {each.name: each.missing for each in imputation.variables if each.name in spec.get("order", ())}
     analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
     names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
     fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
+    fields["second"] = ""
     return _ask(study, imputation, "sensitivity", "sensitivity", request, fields, names=names, model=spec.get("model"))
 
 

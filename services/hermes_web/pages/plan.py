@@ -8,6 +8,7 @@ from starlette.responses import Response
 from hermes_protocol.errors import NotFound
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Spec, Transform, VariableSpec, load_spec
+from hermes_stats.imputing.plan.spec import AfterDropout, Clustering
 from hermes_stats.planning.printing import plan_as_toml
 from hermes_stats.reporting.glossary import explain
 from hermes_web.forms import Form, whole_if_so
@@ -20,7 +21,7 @@ router = Pages(prefix="/datasets/{dataset}/plan")
 _SETTINGS = ("m", "iterations", "seed")
 _ROWS = ("include", "duplicates", "impute_by")
 _ENDS = ("lowest", "highest")
-_KEYS = ("method", "transform", "applies", "derive", "shift")
+_KEYS = ("method", "transform", "applies", "derive", "shift", "reference", "after_dropout", "clustering")
 _MATRIX_CELLS = 4000  # on one page
 
 
@@ -75,6 +76,8 @@ def variable(visit: Visit, review: Review) -> Response:
         chosen=chosen,
         methods=_methods(chosen, own),
         transforms=get_args(Transform),
+        assumptions={key: explain(key).title for key in get_args(AfterDropout)},
+        clusterings={key: key.replace("_", " ") for key in get_args(Clustering)},
     )
 
 

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from hermes_stats.analysing.anova import anova_table, r_squared
 from hermes_stats.analysing.frame import Frame, frame_of
 from hermes_stats.analysing.nested import tested_terms
 from hermes_stats.analysing.packages.table import PACKAGES
 from hermes_stats.analysing.predictions import patient_of, predictions
-from hermes_stats.analysing.repeated.adjusted_means import adjusted_means
+from hermes_stats.analysing.repeated.adjusted_means import AT, with_adjusted_means
 from hermes_stats.analysing.repeated.fitting import check_clustered, clustered_fitter
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.summaries import estimate_row
@@ -33,7 +31,7 @@ def check_regression(request: AnalysisRequest, dataset: Dataset, model: Model) -
     frame_of(request, dataset)  # finds an observed value whose logarithm, say, is undefined
     if request.against is not None:
         tested_terms(model, bind_model(request.against, dataset, model.family.name))
-    for text in request.contrasts:
+    for text in (each for each in request.contrasts if request.analysis != "mmrm" or AT not in each):
         contrast_weights(text, model.coefficients)
     for text in request.predict:
         patient_of(text, model, dataset)
@@ -60,7 +58,7 @@ def regression(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
     notices = [*frame.notices, *fitted.notices, *family.remarks(problem, fitted, robust=robust or fitter is not plain)]
     statistics = r_squared(problem, fitted) if family.is_least_squares and fitter is plain else []
     if request.analysis == "mmrm":
-        statistics += adjusted_means(request, frame, fitted)
+        fitted, statistics = with_adjusted_means(request, frame, fitted)
     statistics += [estimate_row(each.table, each.name, None, each) for each in fitted.statistics]
     if request.anova:
         statistics += anova_table(frame.model, problem, fitted)
@@ -75,7 +73,7 @@ def regression(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
         covariance=fitted.covariance.tolist(),
         statistics=statistics,
         df_complete=fitted.df,
-        df=list(map(fitted.freedom, np.eye(len(fitted.terms)))) if fitted.freedom else None,
+        df=list(map(fitted.df_of, range(len(fitted.terms)))) if fitted.freedom else None,
         family=family.name,
         rows=problem.rows,
         tested=[] if request.against is None else _tested(frame, request.against, fitted),
@@ -120,7 +118,6 @@ def _unadjusted(
 def _effect(model: Model, term: str, group: str, fitted: Fit) -> Statistic:
     position = fitted.terms.index(term)
     estimate, ratio = float(fitted.estimates[position]), ratio_of(model.family.name)
-    df = fitted.df if model.family.is_least_squares else None
     return Statistic(
         table=f"Unadjusted and adjusted {ratio or 'effect'}s",
         name=term,
@@ -129,5 +126,5 @@ def _effect(model: Model, term: str, group: str, fitted: Fit) -> Statistic:
         scale="log" if ratio else "identity",
         value=finite(exp(estimate)) if ratio else estimate,
         se=math.sqrt(fitted.covariance[position, position]),
-        df=fitted.freedom(np.eye(len(fitted.terms))[position]) if fitted.freedom else df,
+        df=fitted.df_of(position) if fitted.freedom or model.family.is_least_squares else None,
     )

@@ -1,6 +1,6 @@
 """The one request that reaches every analysis."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field, ValidationError
 
@@ -21,6 +21,8 @@ AnalysisName = Literal[
     "mmrm",
 ]
 Correlation = Literal["independence", "exchangeable", "ar1"]
+RegressionName = Literal["regression", "gee", "mmrm"]
+REGRESSIONS = get_args(RegressionName)
 PackageName = Literal["builtin", "r", "pspp"]
 
 

@@ -14,7 +14,7 @@ class Clusters:
     codes: Integers  # of each row, from 0 and with none unused
 
     @classmethod
-    def of(cls, name: str, *keys: Floats) -> "Clusters":
+    def of(cls, name: str, *keys: Floats | Integers) -> "Clusters":
         """Rows that agree on all the keys. A row that lacks one is a cluster of its own."""
         codes = np.unique(keys[0], return_inverse=True, equal_nan=False)[1]
         for key in keys[1:]:
@@ -38,7 +38,7 @@ class Clusters:
         """Along the last axis."""
         if values.ndim > 1:
             return np.array([self.sums(each) for each in values]).reshape(*values.shape[:-1], len(self))
-        return np.bincount(self.codes, values, len(self))
+        return np.bincount(self.codes, values, len(self)).astype(float, copy=False)
 
     def means(self, values: Floats) -> Floats:
         return self.sums(values) / self.sizes
@@ -54,6 +54,12 @@ class Clusters:
         """No cluster has two different values."""
         low, high = self.ranges(values.astype(float))
         return not (low < high).any()
+
+    def members(self, chosen: Integers, times: Floats | None = None) -> tuple[Integers, Integers]:
+        """The rows of the chosen clusters in turn, and for each its cluster's place among those."""
+        order = np.lexsort((self.codes if times is None else times, self.codes))
+        which = np.arange(len(chosen)).repeat(sizes := self.sizes[chosen])
+        return order[(np.cumsum(self.sizes)[chosen] - np.cumsum(sizes))[which] + np.arange(len(which))], which
 
     def ranks(self, values: Floats) -> Integers:
         """Each row's place in its cluster by these values, from 0. Ties keep the order of the rows."""

@@ -123,6 +123,10 @@ def _expansion(text: str, others: tuple[str, ...], most_terms: int) -> Expansion
     return expand(parse_formula(text).terms, [Name(each) for each in others], most_terms)
 
 
+def has_random_effects(text: str | None) -> bool:
+    return bool(text and "|" in text and _expansion(text, (), limit("terms")).random)
+
+
 def _effects(node: Random, dataset: Dataset) -> Iterator[RandomEffect]:
     found = expand(node.terms, [], limit("terms"))
     if has_dot(node.terms) or found.offsets or found.random:

@@ -56,9 +56,8 @@ class Scores:
         if self._owner is None:
             return self._of_rows(rows, trial)
         # The value is that of the whole cluster, and so is the score.
-        sizes, order = self._owner.sizes[codes := self._owner.codes[rows]], np.argsort(self._owner.codes, kind="stable")
-        starts, which = np.cumsum(sizes) - sizes, np.arange(len(rows)).repeat(sizes)
-        members = order[(np.cumsum(self._owner.sizes)[codes] - sizes - starts)[which] + np.arange(len(which))]
+        members, which = self._owner.members(self._owner.codes[rows])
+        starts = np.flatnonzero(np.diff(which, prepend=-1))
         options = np.broadcast_to(trial[self._name], (len(trial[self._name]), len(rows)))[:, which]
         return np.add.reduceat(self._of_rows(members, self.trial(members, options)), starts, axis=2)
 

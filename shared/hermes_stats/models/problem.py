@@ -89,5 +89,8 @@ class Fit:
     notices: tuple[Notice, ...] = ()
     freedom: Callable[[Floats], float] | None = None  # in place of `df`, that of each combination of the terms
 
+    def df_of(self, position: int) -> float:
+        return self.freedom(1.0 * (np.arange(len(self.terms)) == position)) if self.freedom else self.df
+
     def predictor(self, problem: Problem) -> Floats:
         return self.estimates @ problem.with_terms(self.terms).design + problem.offset

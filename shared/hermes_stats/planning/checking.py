@@ -11,9 +11,10 @@ from hermes_stats.core import InputError, SpecError, enforce, limit, suggestion
 from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import Column, Dataset, observed_levels, observed_values
 from hermes_stats.formula import names
+from hermes_stats.formula.design import has_random_effects
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.methods.nearest import MOST_PAIRS
-from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, bound, variables_in_terms
+from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
 from hermes_stats.imputing.plan.rules import grouping
 from hermes_stats.models.model import bind_model
 from hermes_stats.planning import thresholds
@@ -48,7 +49,7 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
         attempt("cluster", cluster_of, spec.cluster, prepared)
     if spec.visit is not None:
         attempt("visit", visit_column, spec.visit, prepared)
-        if spec.cluster is None and "|" not in (spec.model or ""):
+        if spec.cluster is None and not problems and not has_random_effects(spec.model):
             problems.append("visit: It orders the rows of a cluster. Name the patient as `cluster` too.")
     if spec.impute_by is not None:
         attempt("impute_by", grouping, spec.impute_by, prepared)
@@ -71,6 +72,8 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
             for key in ("where", "reference"):
                 if text := getattr(variable, key):
                     attempt(f"variables.{name}.{key}", _check_rows, text, prepared, name, key == "reference")
+            if variable.second:
+                attempt(f"variables.{name}.second.where", _check_rows, variable.second.where, prepared, name, False)
     if len(problems) == 1 and faults and problems[0].partition(":")[0] in Statement.model_fields:
         raise faults[0]  # an analysis is often typed with no spec at all
     if not problems:
@@ -116,10 +119,10 @@ def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset)
             yield f"predictors: {name!r} cannot predict itself. Take it out."
         elif dataset[predictor].type in ("id", "text") and not np.nan_to_num(dataset[predictor].values).any():
             yield f"predictors: {predictor!r} is an identifier, text or empty. Take it out, or state its type."
-    shifted = variable.shift is not None or variable.scale is not None
-    if variable.where and not shifted:
+    shifted = bool(variable.shifts)
+    if variable.where and variable.shift is None and variable.scale is None:
         yield "where: It picks the rows that a shift acts on. State `shift` or `scale` too."
-    if variable.scale is not None and column.type != "numeric":
+    if any(each.scale is not None for each in variable.shifts) and column.type != "numeric":
         yield f"scale: Only a number can be scaled, and {name!r} is {column.type}. Use `shift`."
     if variable.bounds and column.type != "numeric":
         yield f"bounds: Only a number has bounds, and {name!r} is {column.type}. Take them out, or state its type."
@@ -162,7 +165,7 @@ def _method_problems(column: Column, variable: VariableSpec) -> Iterator[str]:
         yield f"method: 'nearest' would measure over {MOST_PAIRS:,} distances at each visit. Use 'pmm' or 'tree'."
     if variable.rounded and column.type != "numeric":
         yield f"rounded: Only a number is rounded, and {name!r} is {column.type}. Take it out."
-    if variable.shift and column.type != "numeric" and not method.weighs_levels:
+    if any(each.shift for each in variable.shifts) and column.type != "numeric" and not method.weighs_levels:
         yield f"shift: {variable.method!r} has no log odds to shift. Use logistic, multinomial or ordinal."
     for key in sorted({key for each in METHODS.values() for key in each.options} - {*method.options}):
         # These also say how the variable enters others' models, or are checked against the analysis.
@@ -179,9 +182,7 @@ def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
         yield f"predictors: {predictor!r} follows from {name!r}, so the chain would never move. Take it out."
     if variable.cluster in (variable.predictors or ()):
         yield f"predictors: {variable.cluster!r} is the cluster, which has intercepts of its own. Take it out."
-    if variable.where and (
-        moved := {*names(bound(variable.where, rules.dataset).expression)} & {*rules.downstream(name)}
-    ):
+    if moved := {*variable.shifted_by} & {*rules.downstream(name)}:
         yield f"where: {min(moved)!r} follows from {name!r}. Pick the rows by other variables."
     if variable.donor_group:
         for each in fixed_in_reference(name, variable.donor_group, variable.predictors or (), rules):

@@ -38,21 +38,18 @@ def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Not
         changes.append(after_dropout_in_words(variable))
     elif variable.reference:
         changes.append(f"follow the rows where {variable.reference}")
-    if variable.scale not in (None, 1):
-        changes.append(f"are multiplied by {variable.scale:g}")
-    if variable.shift:
-        changes.append(f"are shifted by {variable.shift:+g}" + " in log odds" * (column.type != "numeric"))
-    if not changes:
-        return
-    rows = f", where {variable.where}" if variable.where else ""
-    message = f"{name!r} is taken to be missing not at random: its imputed values {' and '.join(changes)}{rows}."
-    yield Notice(code="not_at_random", variable=name, message=message)
-    if (
-        variable.where
-        and (bound(variable.where, rules.dataset).evaluate(rules.dataset.values)[column.missing] == 0).all()
-    ):
-        message = f"{name!r} is missing in no row where {variable.where}, so nothing is shifted."
-        yield Notice(code="nothing_shifted", variable=name, message=message)
+    moving = [each for each in variable.shifts if each.moves]
+    for each in moving:
+        moves = [f"are multiplied by {each.scale:g}"] if each.scale not in (None, 1) else []
+        moves += [f"are shifted by {each.shift:+g}" + " in log odds" * (column.type != "numeric")] if each.shift else []
+        changes.append(" and ".join(moves) + f", where {each.where}" * bool(each.where))
+    if changes:
+        message = f"{name!r} is taken to be missing not at random: its imputed values {' and '.join(changes)}."
+        yield Notice(code="not_at_random", variable=name, message=message)
+    for where in (each.where for each in moving if each.where):
+        if (bound(where, rules.dataset).evaluate(rules.dataset.values)[column.missing] == 0).all():
+            message = f"{name!r} is missing in no row where {where}, so nothing is shifted."
+            yield Notice(code="nothing_shifted", variable=name, message=message)
 
 
 def after_dropout_in_words(variable: VariableSpec) -> str:

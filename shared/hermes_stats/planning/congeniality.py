@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import expression_of
 from hermes_stats.core import Notice, distinct
@@ -10,7 +11,7 @@ from hermes_stats.formula.columns import DesignColumn
 from hermes_stats.formula.syntax import Unary
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Rules
-from hermes_stats.models.model import Model
+from hermes_stats.models.model import Model, bind_model
 from hermes_stats.planning import thresholds
 from hermes_stats.planning.thresholds import most_automatic_m
 from hermes_stats.pooling.convergence import convergence, unsettled
@@ -98,6 +99,29 @@ def unplanned_rows(imputation: Imputation, request: AnalysisRequest, analysed: I
                 f"the results may be pulled toward those of all rows. Impute again with {remedy}."
             )
             yield Notice(code="unplanned_term", variable=min(used, default=None), message=message)
+
+
+def unplanned_clusters(imputation: Imputation, request: AnalysisRequest, analysed: Iterable[str]) -> Iterator[Notice]:
+    """Rows that were imputed as strangers are less alike within a cluster than the real ones."""
+    if not (plan := imputation.plan):
+        return
+    rules, dataset = Rules.bind(imputation.dataset, plan.spec), imputation.dataset
+    asked = Structure.of(
+        request, dataset, bind_model(request.model, dataset, request.family) if request.model else None
+    )
+    planned = {len(each) for each in rules.structure.levels} if rules.structure else set()
+    for level in asked.levels if asked else ():
+        for variable in (
+            plan.spec.variables[name] for name in rules.inputs(analysed) if name in (plan.spec.order or ())
+        ):
+            is_planned = len(level) in planned and variable.clustering not in (None, "none")
+            is_term = level.name in (variable.predictors or ()) and bool(dataset[level.name].levels)
+            if not (is_planned or is_term or level.name == variable.cluster):
+                message = (
+                    f"The imputations were not planned for the rows of each {level.name!r} to belong together, so "
+                    "estimates may be biased and errors too small. Impute again with this analysis."
+                )
+                yield Notice(code="unplanned_term", variable=level.name, message=message)
 
 
 def _is_sum(expression: Expression, rules: Rules) -> bool:

@@ -20,6 +20,7 @@ from hermes_stats.planning.departures import Departure, departure_of
 from hermes_stats.planning.evidence.associations import Overview
 from hermes_stats.planning.evidence.derivations import exact_relations
 from hermes_stats.planning.evidence.dispersion import odd_errors
+from hermes_stats.planning.intake.doubts import repeated_rows
 from hermes_stats.planning.limits import bound_notices, flag_notice, flags_of_gaps, found_bounds, is_censored
 from hermes_stats.planning.predictors import choose_predictors, visit_order
 from hermes_stats.planning.prepare import prepare
@@ -51,6 +52,7 @@ class Draft:
         self.notices += pooled_groups(imputed, self.variables, self.rules)
         self.notices += structure_notices({name: self._choices[name].spec for name in imputed}, spec, self.rules)
         self._check_dropouts(imputed)
+        self.notices += repeated_rows(self.rules.dataset) if spec.cluster is None and not self.rules.structure else ()
         copies = self._near_copies(imputed)
         self.order = self._one_pass or visit_order(imputed, spec.order, copies, self.rules)
         if spec.order is None:

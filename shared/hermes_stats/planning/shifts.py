@@ -14,8 +14,10 @@ def with_signs_kept(spec: Spec, rules: Rules) -> tuple[Spec, list[Notice]]:
     """With a condition for each variable that is moved down, and that the model needs to be positive."""
     conditions, notices = list(spec.conditions), []
     for name, variable in spec.variables.items():
-        shift = variable.shift or 0
-        if not ((shift < 0 or (variable.scale or 1) < 1) and must_stay_positive(name, rules)):
+        shift = min((each.shift or 0 for each in variable.shifts), default=0)
+        if not (
+            (shift < 0 or any((each.scale or 1) < 1 for each in variable.shifts)) and must_stay_positive(name, rules)
+        ):
             continue
         least = observed_values(rules.dataset[name]).min(initial=np.inf)
         if (condition := f"`{name}` {'>' if least else '>='} 0") not in conditions:

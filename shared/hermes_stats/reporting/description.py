@@ -4,7 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from hermes_stats.core.formatting import counted, digits_to_resolve, fixed, number, p_value, percent
 from hermes_stats.reporting.layout.blocks import Block, Field, Heading, Paragraph, field, table
-from hermes_stats.workflows.diagnosing.description import Description, Difference, Mechanism, VariableDescription
+from hermes_stats.workflows.diagnosing.description import (
+    Description,
+    Difference,
+    Dropout,
+    Mechanism,
+    VariableDescription,
+)
 
 _ROOM_FOR_LEVELS, _ROOM_FOR_NAMES = 28, 56
 _MOST_ROWS, _MOST_CANDIDATES = 10, 3
@@ -25,6 +31,7 @@ def description_blocks(description: Description) -> list[Block]:
     ]
     size = f"{counted(rows, 'row')} of {counted(len(variables), 'variable')}"
     blocks: list[Block] = [Heading(f"{size}; {counted(description.complete_rows, 'complete row')}"), table("", *fields)]
+    blocks += map(_dropout, description.dropout or ())
     if description.complete_rows == rows or not description.patterns:
         return blocks
     if censored := [each.name for each in variables if each.censored]:
@@ -39,6 +46,19 @@ def description_blocks(description: Description) -> list[Block]:
     if any(each.missing and each.name not in shown for each in variables):
         blocks.append(Paragraph(f"These are the {len(shown)} variables with the most gaps. The JSON has them all."))
     return blocks
+
+
+def _dropout(found: Dropout) -> Block:
+    counts = found.counts
+    return table(
+        f"Dropout: {found.variable}, in each {found.cluster}",
+        *([Field(found.arm, [each.arm or "" for each in counts], words=True)] if found.arm else []),
+        Field(found.visit, [each.visit for each in counts], words=True),
+        field("observed", counts, lambda each: f"{each.observed:,}"),
+        field("missed", counts, lambda each: f"{each.missed:,}"),
+        field("dropped out", counts, lambda each: f"{each.dropped_out:,}"),
+        field("share", counts, lambda each: percent(each.share, 1)),
+    )
 
 
 def most_incomplete(description: Description, most: int) -> list[VariableDescription]:

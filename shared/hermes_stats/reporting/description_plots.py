@@ -7,14 +7,16 @@ import numpy as np
 
 from hermes_stats.core.formatting import fixed, number, percent
 from hermes_stats.reporting.description import largest_differences, most_incomplete
-from hermes_stats.reporting.layout.colours import GREY, IMPUTED, OBSERVED, PALE
+from hermes_stats.reporting.layout.colours import GREY, IMPUTED, OBSERVED, PALE, PALETTE
 from hermes_stats.reporting.layout.figures import Figure, Plot, grid_size, label, panels
-from hermes_stats.workflows.diagnosing.description import Description, Difference, NumericModel, Survival
+from hermes_stats.workflows.diagnosing.description import Description, Difference, Dropout, NumericModel, Survival
 
 _MOST_VARIABLES, _MOST_PATTERNS, _MOST_PANELS = 30, 20, 12
 
 
 def description_plots(description: Description) -> Iterator[Plot]:
+    if dropout := description.dropout:
+        yield Plot("dropout", "The share that has dropped out", partial(_dropout, dropout), (4.5 * len(dropout), 3.6))
     if not (names := [each.name for each in most_incomplete(description, _MOST_VARIABLES)]):
         return
     height = 2.6 + 0.22 * min(len(description.patterns), _MOST_PATTERNS)
@@ -31,6 +33,16 @@ def description_plots(description: Description) -> Iterator[Plot]:
     if models := [each for name in names for each in description.models if each.variable == name][:_MOST_PANELS]:
         title = "Residuals against predictions: median, 50% and 90%"
         yield Plot("residuals", title, partial(_residuals, models), grid_size(len(models)))
+
+
+def _dropout(variables: Sequence[Dropout], figure: Figure) -> None:
+    for axes, found in zip(panels(figure, len(variables), len(variables)), variables, strict=True):
+        for arm, colour in zip(dict.fromkeys(each.arm for each in found.counts), PALETTE, strict=False):
+            own = [each for each in found.counts if each.arm == arm]
+            axes.plot([100 * each.share for each in own], "o-", color=colour, label=label(arm or "all"))
+        axes.set_xticks(range(len(own)), [label(each.visit, 10) for each in own])
+        axes.set(title=label(found.variable), xlabel=label(found.visit), ylabel="%")
+        axes.legend()
 
 
 def _pattern_columns(description: Description) -> list[str]:

@@ -10,7 +10,7 @@ from hermes_stats.core import Floats
 from hermes_stats.core.formatting import fixed, percent
 from hermes_stats.reporting.layout.colours import GREY, IMPUTED, INK, OBSERVED, PALETTE
 from hermes_stats.reporting.layout.figures import Axes, Figure, Plot, grid_size, label, panels
-from hermes_stats.workflows.diagnosing.inspection import InspectedVariable, Inspection
+from hermes_stats.workflows.diagnosing.inspection import Courses, InspectedVariable, Inspection
 
 Panel = Callable[[Axes, InspectedVariable], None]
 
@@ -31,6 +31,27 @@ def inspection_plots(inspection: Inspection) -> Iterator[Plot]:
         if each.strips:
             title = f"{each.name}: observed and imputed values"
             yield Plot(f"points-{each.name}", title, partial(_points, each), (8.0, 3.6))
+        if courses := each.courses:
+            title, size = (
+                f"{each.name}: some patients' observed and imputed courses",
+                grid_size(len(courses.patients), 4),
+            )
+            yield Plot(f"points-courses-{each.name}", title, partial(_courses, courses), size)
+
+
+def _courses(courses: Courses, figure: Figure) -> None:
+    cells = list(panels(figure, len(courses.patients), 4))
+    for axes, patient in zip(cells, courses.patients, strict=True):
+        for imputed in patient.completed:
+            (drawn,) = axes.plot(patient.at, np.array(imputed, float), ".-", color=IMPUTED, linewidth=0.8)
+        (seen,) = axes.plot(patient.at, np.array(patient.observed, float), "o-", color=OBSERVED)
+        axes.set_xlabel(label(courses.visit))
+        if courses.labels:
+            axes.set_xticks(range(len(courses.labels)), [label(each, 8) for each in courses.labels])
+        if axes is not cells[0]:
+            axes.sharey(cells[0])
+    cells[0].autoscale()
+    figure.legend([seen, drawn], ["observed", "imputed"], loc="outside lower center", ncols=2)
 
 
 def _pages(name: str, title: str, variables: Sequence[InspectedVariable], *kinds: Sequence[Panel]) -> Iterator[Plot]:

@@ -38,6 +38,7 @@ def sensitivity_blocks(found: Sensitivity) -> list[Block]:
 def _about(axis: Axis) -> str:
     rows = f" where {axis.where}" if axis.where else ""
     model = f", imputed like the rows where {axis.reference}" if axis.reference else ""
+    model = f", by {axis.after_dropout.replace('_', ' ')} after dropout" if axis.after_dropout else model
     if axis.levels:
         observed = f"{percent(axis.observed)} of the observed are {' or '.join(axis.levels)}; shifts are in log odds"
     else:
@@ -64,7 +65,7 @@ def _coordinates(found: Sensitivity, place: Place) -> tuple[float, ...]:
 def _setting_fields(found: Sensitivity, places: Sequence[Place], digits: int) -> Iterator[Field]:
     for j, axis in enumerate(found.axes):
         settings = [each.settings[j] for each in places]
-        title = f"{label(axis.variable, 12)} {axis.kind}" if found.axes[1:] else axis.kind
+        title = f"{_short_name(axis, found)} {axis.kind}" if found.axes[1:] else axis.kind
         yield Field(title, [f"{float(f'{each.asked(axis):.{digits}g}'):g}" for each in settings])
         yield Field("achieved", [number(each.achieved) for each in settings])
         if axis.levels and len(found.axes) == 1:
@@ -72,6 +73,14 @@ def _setting_fields(found: Sensitivity, places: Sequence[Place], digits: int) ->
         elif len(found.axes) == 1:
             resolved = digits_to_resolve(axis.observed, 0, axis.sd)
             yield Field("mean", [number(each.imputed, resolved) for each in settings])
+
+
+def _short_name(axis: Axis, found: Sensitivity) -> str:
+    """Two axes of one variable are told apart by their rows: of `arm == 'placebo'`, by the level."""
+    if found.axes[0].variable != found.axes[-1].variable:
+        return label(axis.variable, 12)
+    levels = [(each.where or "").partition("==")[2].strip(" '\"") for each in found.axes]
+    return label(levels[found.axes.index(axis)] if all(levels) and len(set(levels)) == 2 else axis.where or "", 16)
 
 
 def _term_table(found: Sensitivity, name: str) -> Block:
@@ -105,7 +114,7 @@ def _tipping_table(found: Sensitivity) -> Block:
 
 def sensitivity_plots(found: Sensitivity) -> Iterator[Plot]:
     draw = _curve if len(found.axes) == 1 else _map
-    variables = " and ".join(label(each.variable) for each in found.axes)
+    variables = " and ".join(dict.fromkeys(label(each.variable) for each in found.axes))
     for term in found.terms[:_MOST_PLOTS]:
         title = f"{label(term)}, as the missing values of {variables} move"
         yield Plot(f"sensitivity-{term}", title, partial(draw, found, term), (6.5, 4.2 if draw is _curve else 5.0))

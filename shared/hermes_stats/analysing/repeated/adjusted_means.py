@@ -1,6 +1,6 @@
 """Each arm's adjusted mean at each visit, and the differences between arms."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from hermes_stats.formula import Name, names
 from hermes_stats.models.problem import Fit
 from hermes_stats.pooling.results import Statistic
 
-MEANS, DIFFERENCES = "Adjusted means", "Differences in adjusted means"
+MEANS = "Adjusted means"
+AT = " | "  # in the name of a difference, before its visit
 
 
-def adjusted_means(request: AnalysisRequest, frame: Frame, fitted: Fit) -> Iterator[Statistic]:
-    """The model's mean had all the patients analysed been in that arm, at that visit."""
+def with_adjusted_means(request: AnalysisRequest, frame: Frame, fitted: Fit) -> tuple[Fit, list[Statistic]]:
+    """The model's mean had all the patients analysed been in one arm, at one visit. Differences become terms."""
+    assert fitted.freedom is not None
+    freedom = fitted.freedom
     model, clusters = frame.model, frame.clusters_by(request.cluster or "")
     visits, used = visits_of(request, frame, clusters), names(*frame.model.predictors, *frame.model.offsets)
     occasions = Clusters(visits.name, visits.codes)
@@ -31,33 +34,42 @@ def adjusted_means(request: AnalysisRequest, frame: Frame, fitted: Fit) -> Itera
         values = {**frame.values, **{name: np.full(len(shares), value) for name, value in given.items()}}
         return np.append(model.matrix(values, len(shares)) @ shares, np.sum(model.offset(values) * shares))
 
-    def row(table: str, name: str, group: str | None, weights: Floats) -> Statistic:
-        found = Statistic(table=table, name=name, group=group, kind="estimate", tested=table == DIFFERENCES)
-        own = weights[:-1][kept]
-        if not own.any() or weights[:-1][~kept].any():  # it rests on a term that could not be estimated
-            return found
-        assert fitted.freedom is not None
-        value, se = own @ fitted.estimates + weights[-1], np.sqrt(own @ fitted.covariance @ own)
-        return found.model_copy(update={"value": float(value), "se": float(se), "df": fitted.freedom(own)})
+    def is_estimable(weights: Floats) -> bool:
+        return bool(weights[:-1][kept].any() and np.abs(weights[:-1][~kept]).sum() < 1e-12)
 
-    arms = [request.by] if request.by else _arms(frame, clusters, timed)
+    def mean_row(name: str, group: str | None, weights: Floats) -> Statistic:
+        own, figures = weights[:-1][kept], {}
+        if is_estimable(weights):
+            se = np.sqrt(own @ fitted.covariance @ own)
+            figures = {"value": own @ fitted.estimates + weights[-1], "se": se, "df": freedom(own)}
+        return Statistic(table=MEANS, name=name, group=group, kind="estimate", tested=False, **figures)
+
+    rows, differences = [], {}
     if request.by and request.by not in used:
         raise InputError(f"`by` names the arms, and {request.by!r} is no variable of the model's terms. Name one.")
+    arms = {
+        arm: groups_by(arm, frame.dataset) for arm in ([request.by] if request.by else _arms(frame, clusters, timed))
+    }
     for first, visit in zip(occasions.firsts, visits.labels, strict=True):
-        name = f"{visits.name} = {visit}"
-        if not arms:
-            yield row(MEANS, name, None, weights_at(first, {}))
-        for arm in arms:
-            groups = groups_by(arm, frame.dataset)
-            codes, firsts = np.unique(groups.codes[frame.rows], return_index=True)
-            means = {
-                code: weights_at(first, {arm: frame.values[arm][at]}) for code, at in zip(codes, firsts, strict=True)
-            }
-            yield from (row(MEANS, name, groups.labels[code], weights) for code, weights in means.items())
-            base = groups.reference(request.reference) if request.reference else codes[0]
-            for code in codes[codes != base] if base in means else ():
-                against = f"{groups.labels[code]} against {groups.levels[base]}"
-                yield row(DIFFERENCES, name, against, means[code] - means[base])
+        name, level = f"{visits.name} = {visit}", repr(visit) if frame.dataset[visits.name].levels else visit
+        rows += [] if arms else [mean_row(name, None, weights_at(first, {}))]
+        for arm, groups in arms.items():
+            present = zip(*np.unique(groups.codes[frame.rows], return_index=True), strict=True)
+            means = {code: weights_at(first, {arm: frame.values[arm][at]}) for code, at in present}
+            rows += [mean_row(name, groups.labels[code], weights) for code, weights in means.items()]
+            base = groups.reference(request.reference) if request.reference else min(means)
+            for code in (each for each in means if base in means and is_estimable(means[each] - means[base])):
+                differences[f"{arm}[{groups.levels[code]}]{AT}{visits.name} == {level}"] = (means[code] - means[base])[
+                    :-1
+                ][kept]
+    turn = np.vstack([np.eye(len(fitted.terms)), *differences.values()])
+    return replace(
+        fitted,
+        terms=(*fitted.terms, *differences),
+        estimates=turn @ fitted.estimates,
+        covariance=turn @ fitted.covariance @ turn.T,
+        freedom=lambda weights: freedom(weights @ turn),
+    ), rows
 
 
 def _arms(frame: Frame, clusters: Clusters, timed: list[str]) -> list[str]:

@@ -46,7 +46,7 @@ def check_clustered(request: AnalysisRequest, model: Model) -> None:
 def clustered_fitter(request: AnalysisRequest, frame: Frame) -> Callable[[Problem], Fit] | None:
     """None for a plain regression."""
     if frame.model.random:
-        return partial(fit_mixed, blocks=list(_blocks(frame)))
+        return partial(fit_mixed, blocks=list(blocks_of(frame)))
     if request.analysis == "regression":
         return None
     clusters, correlation = frame.clusters_by(request.cluster or ""), request.correlation or "exchangeable"
@@ -73,7 +73,7 @@ def visits_of(request: AnalysisRequest, frame: Frame, clusters: Clusters) -> Vis
     return visits
 
 
-def _blocks(frame: Frame) -> Iterator[Block]:
+def blocks_of(frame: Frame) -> Iterator[Block]:
     for effect in frame.model.random:
         clusters, design = frame.clusters_by(*effect.groups), frame.model.of_effect(effect)
         matrix, terms = design.matrix(frame.values, len(frame.rows)), design.coefficients

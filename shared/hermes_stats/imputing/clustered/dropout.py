@@ -65,7 +65,7 @@ class Dropout:
             seen = (~self._is_late[self._arms == each]).sum(axis=0)
             if len(thin := np.flatnonzero(seen < width + np.arange(len(seen)) + _SPARE_PATIENTS)):
                 raise InputError(
-                    f"At {self._visits.name} = {self._visits.labels[thin[0]]} an arm has {seen[thin[0]]} patients left, "
+                    f"At {self._visits.name} = {self._visits.labels[thin[0]]} an arm has {seen[thin[0]]} patients, "
                     "too few for a model of its own. State fewer `predictors`, or leave that visit out with `include`."
                 )
 
@@ -101,14 +101,15 @@ class Dropout:
                     yield table[late, at], partial(self._draw, scale, by_row, followed.sds[at])
 
     def _assumed(self, own: Floats, reference: Floats, is_late: Flags) -> Floats:
-        last = np.maximum((~is_late).sum(axis=1, keepdims=True) - 1, 0)
+        patients, last = np.arange(len(own))[:, None], np.maximum((~is_late).sum(axis=1, keepdims=True) - 1, 0)
+        after: Floats
         match self._step.spec.after_dropout:
             case "copy_reference":
                 return reference
             case "copy_increments":
-                after = reference + np.take_along_axis(own - reference, last, axis=1) * ~is_late[:, :1]
+                after = reference + (own - reference)[patients, last] * ~is_late[:, :1]
             case "last_mean":
-                after = np.take_along_axis(own, last, axis=1)
+                after = own[patients, last]
             case _:
                 after = reference
         return np.where(is_late, after, own)

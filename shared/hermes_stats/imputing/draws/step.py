@@ -92,16 +92,18 @@ class Step:
 
     @cached_property
     def is_shifted(self) -> bool:
-        return bool(self.spec.shift) or self.spec.scale not in (None, 1)
+        return any(each.moves for each in self.spec.shifts)
 
-    def shifts(self, uniforms: Floats) -> Floats:
-        """A shift between two steps of the column's precision takes each at random, and is right on average."""
-        shift, size = self.spec.shift or 0.0, self.support.step
-        return size * np.floor(round(shift / size, 9) + uniforms) if size else np.full(len(uniforms), shift)
+    def shifts(self, values: Values, rows: Integers, uniforms: Floats) -> tuple[Floats, Floats]:
+        """For each of these rows, the shift and the scale. A censored value is where its limit says, and takes none.
 
-    def shifted_rows(self, values: Values, rows: Integers) -> Flags:
-        """A censored value is where its limit says, and takes no shift."""
-        chosen = ~np.isin(rows, self.column.censored)
-        return (
-            chosen & (bound(self.spec.where, self.rules.dataset).evaluate(values) == 1) if self.spec.where else chosen
-        )
+        A shift between two steps of the column's precision takes each at random, and is right on average.
+        """
+        shifts, scales, size = np.zeros(len(rows)), np.ones(len(rows)), self.support.step
+        for each in self.spec.shifts:
+            chosen, shift = ~np.isin(rows, self.column.censored), each.shift or 0.0
+            if each.where:
+                chosen &= bound(each.where, self.rules.dataset).evaluate(values) == 1
+            shifts += chosen * (size * np.floor(round(shift / size, 9) + uniforms) if size else shift)
+            scales[chosen] *= each.scale or 1.0
+        return shifts, scales

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, WithJsonSchema
 
-from hermes_stats.core import InputError, SpecError, problems_of
+from hermes_stats.core import InputError, Record, SpecError, problems_of
 from hermes_stats.core.files import read_toml
 from hermes_stats.core.records import optional
 from hermes_stats.data import Entry
+from hermes_stats.formula import names, parse_expression
 from hermes_stats.imputing.keywords import SpecKeywords
 
 DESCRIBING = tuple(key for key in Entry.model_fields if key != "applies")  # the keys by which a column is typed
@@ -49,6 +50,20 @@ def _ends(value: Any) -> Any:
 Bounds = Annotated[list[float | None], BeforeValidator(_ends)]
 
 
+class Shift(Record):
+    shift: float | None = None
+    scale: Annotated[float, Field(gt=0)] | None = None
+    where: str | None = None
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.shift) or self.scale not in (None, 1)
+
+
+class SecondShift(Shift):
+    where: str
+
+
 class VariableSpec(Entry):
     method: str = "auto"
     predictors: list[str] | None = None
@@ -73,6 +88,7 @@ class VariableSpec(Entry):
     scale: Annotated[float, Field(gt=0)] | None = None
     where: str | None = None
     reference: str | None = None
+    second: SecondShift | None = optional("A shift or scale for other rows, such as those of another arm.")
     after_dropout: AfterDropout | None = optional("The mean that a patient has after the last observed visit.")
 
     @property
@@ -82,7 +98,17 @@ class VariableSpec(Entry):
 
     @property
     def is_not_at_random(self) -> bool:
-        return bool(self.shift or self.scale not in (None, 1) or self.reference or self.after_dropout)
+        return bool(any(each.moves for each in self.shifts) or self.reference or self.after_dropout)
+
+    @property
+    def shifts(self) -> list[Shift]:
+        both = Shift(shift=self.shift, scale=self.scale, where=self.where), self.second
+        return [each for each in both if each and (each.shift is not None or each.scale is not None)]
+
+    @property
+    def shifted_by(self) -> tuple[str, ...]:
+        """The variables that pick the shifted rows."""
+        return names(*(parse_expression(each.where) for each in self.shifts if each.where))
 
     @property
     def only_describes(self) -> bool:

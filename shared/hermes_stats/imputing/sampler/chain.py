@@ -65,12 +65,12 @@ class Sampler(GibbsSampler):
             super().__init__(schedule, State(schedule.rules, schedule.features, values))
             is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
             self._joint = JointNormal(self.state, schedule.steps) if is_joint else None
-        self._shifts = {
-            step.name: step.shifts(np.random.default_rng(seed.spawn(1)[0]).random(self.state.rows))
+        self._uniforms = {
+            step.name: np.random.default_rng(seed.spawn(1)[0]).random(self.state.rows)
             for step, seed in zip(schedule.steps, seeds[1:], strict=True)
             if step.is_shifted
         }
-        self._unshifted = {name: self.state.values[name].copy() for name in self._shifts}
+        self._unshifted = {name: self.state.values[name].copy() for name in self._uniforms}
         self._memory: dict[Group, dict[str, Any]] = defaultdict(dict)
         self._moments: dict[str, list[tuple[float | None, ...]]] = {name: [] for name in schedule.order}
 
@@ -155,7 +155,7 @@ class Sampler(GibbsSampler):
         before = visit.rng.bit_generator.state
         self._unshifted[step.name][rows] = draw_allowed(visit, draw, recipients)
         after, visit.rng.bit_generator.state = visit.rng.bit_generator.state, before
-        values = self._draw_shifted(visit, draw, recipients, self._shifts[step.name][rows])
+        values = self._draw_shifted(visit, draw, recipients, self._uniforms[step.name][rows])
         visit.rng.bit_generator.state = after
         return values
 

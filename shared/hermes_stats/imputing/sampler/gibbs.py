@@ -100,11 +100,10 @@ class GibbsSampler(ABC):
     def _after_dropout(self) -> None:  # noqa: B027
         """What is assumed of a patient who has left takes the place of the values that were drawn as at random."""
 
-    def _draw_shifted(self, visit: Visit, draw: Draw, recipients: Recipients, shifts: Floats) -> Floats:
+    def _draw_shifted(self, visit: Visit, draw: Draw, recipients: Recipients, uniforms: Floats) -> Floats:
         step = recipients.step
-        chosen = step.shifted_rows(View(self.state.values, recipients.rows), recipients.rows)
-        scale = np.where(chosen, step.spec.scale or 1.0, 1.0)
-        values = draw_allowed(visit, draw, replace(recipients, shift=shifts * chosen, scale=scale))
+        shift, scale = step.shifts(View(self.state.values, recipients.rows), recipients.rows, uniforms)
+        values = draw_allowed(visit, draw, replace(recipients, shift=shift, scale=scale))
         if (step.support.sign * values < 0).any():
             message = (
                 f"The shift takes some values of {step.name!r} past zero, where none was observed. "

@@ -7,7 +7,6 @@ import numpy as np
 
 from hermes_stats.core import Flags
 from hermes_stats.data import Dataset, missing_flags
-from hermes_stats.formula import names, parse_expression
 from hermes_stats.imputing.clustered.dropout import Dropout
 from hermes_stats.imputing.clustered.layout import Layout, Part
 from hermes_stats.imputing.design.features import Features
@@ -69,7 +68,7 @@ class Schedule:
             or step.spec.targeted
             or step.spec.censored
             or scheme == "joint"
-            or (step.spec.where and drawn.intersection(names(parse_expression(step.spec.where))))
+            or drawn.intersection(step.spec.shifted_by)
             or (scheme != "monotone" and any(drawn.intersection(each.predictors) for each in self.groups[step.name]))
             or any(each.part and each.part.looks_ahead for each in self.groups[step.name])
             or any(len(drawn.intersection(each.inputs)) > 1 for each in step.constraints)

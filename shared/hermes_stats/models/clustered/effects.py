@@ -75,7 +75,7 @@ class Effects:
         self.on_diagonal = np.concatenate([rows == columns for rows, columns in self._places])
 
     def factors(self, parameters: Floats) -> list[Floats]:
-        factors, at = [np.zeros(turn.shape) for turn in self.turns], 0
+        factors, at = [np.zeros_like(turn) for turn in self.turns], 0
         for factor, places in zip(factors, self._places, strict=True):
             factor[places] = parameters[at : (at := at + len(places[0]))]
         return factors

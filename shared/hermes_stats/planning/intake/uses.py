@@ -48,6 +48,7 @@ class _Uses:
         modelled = [*_terms(formulas), *_parsed([*spec.conditions, *(each.derive for each in variables)])]
         picking = [spec.where, spec.include, spec.impute_by]
         picking += [text for each in variables for text in (each.applies, each.where, each.reference)]
+        picking += [each.second.where for each in variables if each.second]
         self._expressions = [*modelled, *_parsed(picking)]
         self._modelled = {*names(*modelled), *(name for each in variables for name in each.predictors or ())}
         self._modelled |= {name for name, each in spec.variables.items() if not each.only_describes or each.bounds}

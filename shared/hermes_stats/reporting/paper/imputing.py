@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from hermes_stats.analysing.request import REGRESSIONS
 from hermes_stats.core.formatting import fixed
 from hermes_stats.core.wording import joined
 from hermes_stats.imputing.plan import VariableSpec
 from hermes_stats.imputing.plan.rules import within
+from hermes_stats.planning.conflicts import after_dropout_in_words
 from hermes_stats.reporting.glossary import explain
 from hermes_stats.reporting.layout.blocks import Bullets, Field, Paragraph, Table, field, table
 from hermes_stats.reporting.paper.findings import Findings
@@ -40,13 +42,17 @@ def _departures(found: Findings) -> Iterator[str]:
         if written := len(found.dataset[name].censored):
             yield f"{written:,} of the missing values of {name} were known to lie beyond a limit, and were drawn there"
         changes = ["taken to lie beyond a limit"] if variable.censored and not written else []
-        changes += [f"drawn from the model of the rows where {variable.reference}"] if variable.reference else []
-        changes += [f"multiplied by {variable.scale:g}"] if variable.scale not in (None, 1) else []
-        if variable.shift:
-            changes.append(f"shifted by {variable.shift:+g}" + " in log odds" * (found.dataset[name].type != "numeric"))
+        changes += [f"drawn from the model of the rows where {variable.reference}"] if variable.donor_group else []
+        if variable.after_dropout:
+            title = explain(variable.after_dropout).title.lower()
+            yield f"the values of {name} {after_dropout_in_words(variable)} ({title})"
+        unit = " in log odds" * (found.dataset[name].type != "numeric")
+        for each in (each for each in variable.shifts if each.moves):
+            moves = [f"multiplied by {each.scale:g}"] if each.scale not in (None, 1) else []
+            moves += [f"shifted by {each.shift:+g}{unit}"] if each.shift else []
+            changes.append(joined(moves) + f" where {each.where}" * bool(each.where))
         if changes:
-            where = f" where {variable.where}" if variable.where else ""
-            yield f"the missing values of {name} were {joined(changes)}{where}"
+            yield f"the missing values of {name} were {joined(changes)}"
 
 
 def _little(found: Findings) -> str:
@@ -116,7 +122,7 @@ def made_for(found: Findings) -> str:
 
 def is_planned(found: Findings) -> bool:
     planned, model = found.rules.model, found.model
-    if not planned or not model or found.request.analysis != "regression":
+    if not planned or not model or found.request.analysis not in REGRESSIONS:
         return False
     terms = [{frozenset(factor.expression for factor in c.factors) for c in each.columns} for each in (planned, model)]
     return (planned.family, planned.outcome, terms[0]) == (model.family, model.outcome, terms[1])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from hermes_stats import __version__
+from hermes_stats.analysing.request import REGRESSIONS
 from hermes_stats.core.formatting import amount, counted
 from hermes_stats.core.wording import joined
 from hermes_stats.formula import names
@@ -53,6 +54,7 @@ def _imputation(found: Findings) -> Iterator[str]:
         yield imputing.assumed(found)
         yield from _models(found)
         yield from _predictors(found)
+        yield from _clusters(found)
         yield from _rules(found)
         yield from _caveats(found)
         yield f"{diagnostics.amounts(found)} {diagnostics.settling(found)}"
@@ -80,6 +82,40 @@ def _models(found: Findings) -> Iterator[str]:
             f"The draws of {joined(targeted, _MOST_NAMES)} were tilted so that, on the observed records weighted by "
             f"their odds of being missing, they reproduced the score of {planned}."
         )
+
+
+def _clusters(found: Findings) -> Iterator[str]:
+    if not (structure := found.rules.structure):
+        return
+    levels, visit = [each.name for each in structure.levels], structure.visits.name if structure.visits else ""
+    if found.has_notice("visits_filled"):
+        yield f"A record was added for each {visit} that a {levels[0]} had missed."
+    outer = f", with random effects by {joined(levels[1:])}" if levels[1:] else ""
+    said: dict[str, list[str]] = {}
+    for name, variable in found.drawn.items():
+        owner = found.rules.owner(name, variable)
+        how = {
+            "once": f"once for each {owner.name if owner else ''}, from its means",
+            "by_visit": f"at each {visit} from the {levels[0]}'s other visits, where enough records allowed it{outer}",
+            "random_effects": f"with random effects by {joined(levels)}, and the clusters' means as predictors",
+        }.get(variable.clustering or "")
+        if how:
+            said.setdefault(how, []).append(name)
+    yield from (f"Values of {joined(names, _MOST_NAMES)} were imputed {how}." for how, names in said.items())
+
+
+def _fitted(found: Findings) -> str:
+    request, family = found.request, FAMILIES[found.result.family or ""]
+    if request.analysis == "mmrm":
+        kind = f"mixed model for repeated measures, with an unstructured covariance over {request.visit} by REML,"
+    elif request.analysis == "gee":
+        working = (request.correlation or "exchangeable").replace("ar1", "autoregressive")
+        kind = f"{family.title} model by generalised estimating equations, with an {working} working correlation,"
+    elif found.model and found.model.random:
+        kind = f"{family.title} mixed model by " + ("REML" if family.is_least_squares else "Laplace's approximation")
+    else:
+        kind = f"{family.title} regression{family.fitting}"
+    return f"A {kind.rstrip(',')} ({request.model}){',' * kind.endswith(',')} was fitted"
 
 
 def _caveats(found: Findings) -> Iterator[str]:
@@ -119,9 +155,8 @@ def _rules(found: Findings) -> Iterator[str]:
 
 def _analysis(found: Findings) -> Iterator[str]:
     request, result = found.request, found.result
-    if request.analysis == "regression":
-        family = FAMILIES[result.family or ""]
-        done = f"A {family.title} regression{family.fitting} ({request.model}) was fitted"
+    if request.analysis in REGRESSIONS:
+        done = _fitted(found)
     else:
         subject = f"({request.model})" if request.model else f"of {joined(request.variables, _MOST_NAMES)}"
         done = f"{_ANALYSES[request.analysis]} {subject}{f' by {request.by}' * bool(request.by)} were computed"
@@ -132,7 +167,10 @@ def _analysis(found: Findings) -> Iterator[str]:
         done += " in each imputed dataset, and the results were pooled by Rubin's rules"
         done += ", with Barnard and Rubin's degrees of freedom" * bool(result.terms)
     yield f"{done.rstrip(',')}."
-    if request.cluster or request.robust:
+    if request.analysis == "mmrm" or (found.model and found.model.random):
+        by = "Satterthwaite's method" if FAMILIES[result.family or ""].is_least_squares else "the number of clusters"
+        yield f"Each term's complete-data degrees of freedom came from {by}."
+    elif request.cluster or request.robust:
         yield "Sandwich standard errors were used" + f", clustered by {request.cluster}" * bool(request.cluster) + "."
     if tests := [words for name, words in _TESTS.items() if name in (result.tests or {})]:
         yield f"The model was compared with {request.against} by {joined(tests)}."

@@ -21,9 +21,10 @@ def check_sensitivity(found: Sensitivity | None, request: AnalysisRequest, datas
     """A report must not vouch for one model with the sensitivity analysis of another."""
     if found is None:
         return
-    same = request.analysis == "regression" and "".join(found.model.split()) == "".join((request.model or "").split())
+    kind = found.analysis or "regression"
+    same = request.analysis == kind and "".join(found.model.split()) == "".join((request.model or "").split())
     if not same or request.family not in (None, found.family):
-        raise InputError(f"The sensitivity analysis is of the {found.family} regression {found.model}. {_AGAIN}")
+        raise InputError(f"The sensitivity analysis is of the {found.family} {kind} {found.model}. {_AGAIN}")
     if (request.where or "").split() != (found.where or "").split():
         theirs = f"the rows where {found.where}" if found.where else "all rows"
         ours = "those that `where` picks" if request.where else "all rows"

@@ -35,6 +35,7 @@ _SAFE = {
         "missing_words",
     ),
     *("numbers_as_codes", "ordered_levels", "paired_numbers", "read_as_used", "repeated_rows", "rows_excluded"),
+    *("boundary_fit", "clusters_ignored", "imputed_once", "visit_found", "visits_filled"),
     *("serial_dates", "swapped_dates", "unit_in_cells"),
 }
 _REWORDED = {
@@ -112,7 +113,7 @@ def safe_variable(variable: InspectedVariable, column: Column) -> InspectedVaria
         "densities": curve and _without_tails(curve, variable),
         "frequencies": levels or None,
     }
-    return variable.model_copy(update={**kept, "flags": [], "strips": None, "scatter": None})
+    return variable.model_copy(update={**kept, "flags": [], "strips": None, "scatter": None, "courses": None})
 
 
 def _without_tails(found: Densities, variable: InspectedVariable) -> Densities:

@@ -86,6 +86,7 @@ def _commands(found: Findings) -> Iterator[str]:
         (axis,) = found.sensitivity.axes
         grid = {"variable": axis.variable, f"{axis.kind}s": ",".join(map(str, axis.values))}
         rows = {"where": axis.where, "reference": axis.reference, "robust": request.robust, "cluster": request.cluster}
+        rows |= {"analysis": found.sensitivity.analysis, "correlation": request.correlation}
         yield f"hermes-mi sensitivity DATA --spec {_SPEC} {_flags(grid | rows)}"
 
 

@@ -64,7 +64,11 @@ def sentences(found: Findings) -> Iterator[str]:
 
 def _moved(axis: Axis) -> str:
     rows = f" where {axis.where}" if axis.where else ""
-    like = f" drawn from the model of the rows where {axis.reference} and" if axis.reference else ""
+    like = (
+        f" drawn from the model of the rows where {axis.reference} and"
+        if axis.reference and not axis.after_dropout
+        else ""
+    )
     span = " to ".join(dict.fromkeys(f"{each(axis.values):g}" for each in (min, max)))
     how = "multiplied" if axis.kind == "scale" else "shifted"
     return f"the imputed values of {axis.variable}{rows}{like} {how} by {span}{' in log odds' * bool(axis.levels)}"

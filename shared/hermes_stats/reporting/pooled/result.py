@@ -2,6 +2,7 @@
 
 from hermes_stats.core.formatting import amount, counted, degrees, number, p_value
 from hermes_stats.core.wording import model_title
+from hermes_stats.formula.design import has_random_effects
 from hermes_stats.models.families import FAMILIES, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTest
 from hermes_stats.reporting.layout.blocks import Block, Heading, Paragraph, Table, field, table
@@ -19,6 +20,7 @@ _TITLES: dict[str | None, str] = {
     "risks": "Risks and rates",
     "kaplan_meier": "Kaplan-Meier survival",
     "life_table": "Life table",
+    "mmrm": "Mixed model for repeated measures",
 }
 _TESTS = {
     "D1": "D1, Wald",
@@ -46,7 +48,8 @@ def pooled_plots(result: PooledResult) -> list[Plot]:
 
 
 def title_of(result: PooledResult) -> str:
-    regression = f"{FAMILIES[result.family].label} regression" if result.family else "Pooled result"
+    kind = "GEE" if result.analysis == "gee" else "mixed model" if has_random_effects(result.model) else "regression"
+    regression = f"{FAMILIES[result.family].label} {kind}" if result.family else "Pooled result"
     title = _TITLES.get(result.analysis, regression)
     return title + ": " * bool(result.model) + model_title(result.model, result.where)
 

@@ -9,7 +9,7 @@ import numpy as np
 from hermes_stats.core import Flags, Floats, InputError
 from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import Column, Dataset, Support
-from hermes_stats.formula import names, parse_expression
+from hermes_stats.formula import names
 from hermes_stats.imputing.design.features import Features
 from hermes_stats.imputing.design.transforms import Scale
 from hermes_stats.imputing.draws import Step
@@ -77,7 +77,7 @@ class NewSchedule(Schedule):
         """Those that the new rows lack, unless a rule needs them or can compute them."""
         rules, kept = self.training, self.used.intersection(self.given.names)
         for variable in [self.plan.spec.variables[name] for name in kept]:
-            kept.update(names(parse_expression(variable.where)) if variable.where else ())
+            kept.update(variable.shifted_by)
         for name in reversed(rules.needs):
             kept.update(rules.needs[name] if name in kept else ())
         for name in rules.needs:
@@ -124,7 +124,7 @@ def _used(rules: Rules, plan: Plan) -> set[str]:
     used.update(*rules.needs.values(), names(*(each.expression for each in rules.conditions)))
     for each in plan.spec.variables.values():
         used.update(each.predictors or (), [each.cluster] if each.cluster else ())
-        used.update(names(parse_expression(each.where)) if each.where else ())
+        used.update(each.shifted_by)
     return used
 
 

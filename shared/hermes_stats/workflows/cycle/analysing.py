@@ -12,7 +12,7 @@ from hermes_stats.data import Dataset
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.models.problem import Problem
-from hermes_stats.planning.congeniality import imputation_notices, unplanned_rows
+from hermes_stats.planning.congeniality import imputation_notices, unplanned_clusters, unplanned_rows
 from hermes_stats.planning.intake.doubts import repeated_rows, variable_doubts
 from hermes_stats.pooling import pool as pooling
 from hermes_stats.pooling.comments import beside_complete_cases
@@ -70,7 +70,11 @@ def conclude(
         notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
         notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
         notices += variable_doubts(imputation.dataset, used)
-        notices += repeated_rows(imputation.dataset) if request.cluster is None and not (model and model.random) else ()
+        if request.cluster is None and not (model and model.random):
+            notices += repeated_rows(imputation.dataset)
+        else:
+            notices = [each for each in notices if each.code != "repeated_rows"]
+            notices += unplanned_clusters(imputation, request, used)
         complete_case = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None:

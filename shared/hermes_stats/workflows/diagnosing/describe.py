@@ -16,6 +16,7 @@ from hermes_stats.workflows.diagnosing.encoding import Encoding, zero_filled
 from hermes_stats.workflows.diagnosing.little import little
 from hermes_stats.workflows.diagnosing.mechanism import mechanism
 from hermes_stats.workflows.diagnosing.pairs import pairs as pair_figures
+from hermes_stats.workflows.diagnosing.visits import dropout
 
 _MOST_PATTERNS, _MOST_PAIRS = 1_000, 4_000
 _MOST_CELLS, _FEWEST_ROWS, _MOST_VARIABLES = 1_000_000, 2_000, 250
@@ -39,7 +40,7 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
         common, count = patterns.patterns(dataset, _MOST_PATTERNS)
         gaps = _Gaps(rules, spec, tick)
         doubts = [*duplicate_rows(dataset, spec), *variable_doubts(dataset, dataset.names)]
-        doubts += repeated_rows(dataset) if spec.cluster is None else ()
+        doubts += repeated_rows(dataset) if spec.cluster is None and not rules.structure else ()
         return Description(
             rows=dataset.rows,
             complete_rows=int(np.sum(~any_gap(dataset))),
@@ -49,6 +50,7 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
             monotone=patterns.is_monotone(dataset),
             little=little(dataset, [name for name in gaps.encoding.own if name not in rules.derived]),
             **gaps.findings(pairs),
+            dropout=list(dropout(rules)) or None,
             notices=[*dataset.notices, *doubts, *gaps.notices],
         )
 

@@ -101,6 +101,26 @@ class NumericModel(Record):
     residuals: list[ResidualBand]
 
 
+class Attendance(Record):
+    arm: str | None
+    visit: str
+    observed: int
+    missed: int  # but observed again later
+    dropped_out: int  # by this visit
+
+    @property
+    def share(self) -> float:
+        return self.dropped_out / (self.observed + self.missed + self.dropped_out)
+
+
+class Dropout(Record):
+    variable: str
+    cluster: str
+    visit: str
+    arm: str | None
+    counts: list[Attendance]
+
+
 class Description(Record):
     rows: int
     complete_rows: int  # an idle cell is no gap
@@ -113,4 +133,5 @@ class Description(Record):
     comparisons: list[Comparison] = Field(default_factory=list)
     pairs: list[Pair] = Field(default_factory=list)
     models: list[NumericModel] = Field(default_factory=list)
+    dropout: list[Dropout] | None = optional("Where patients share their visits: how many came to each.")
     notices: list[Notice]

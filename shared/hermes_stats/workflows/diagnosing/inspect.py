@@ -24,6 +24,7 @@ from hermes_stats.workflows.diagnosing.pairs import associations, nonresponse
 from hermes_stats.workflows.diagnosing.patterns import gap_indicator
 from hermes_stats.workflows.diagnosing.posterior_predictive import Draws, Holdout
 from hermes_stats.workflows.diagnosing.request import InspectionOptions
+from hermes_stats.workflows.diagnosing.visits import courses
 
 _MOST_ROWS, _MOST_DRAWS, _REGRESSIONS = 20_000, 20_000_000, 3
 UNSETTLED = ("not_converged", "iterations_capped")
@@ -142,6 +143,8 @@ class _Inspector:
         figures: dict[str, Any] = {"distributions": values.distributions(), "densities": values.densities()}
         if self._options.points:
             figures["strips"] = values.strips()
+            seed = _seed(self._imputation, self._options)
+            figures["courses"] = courses(values.column, values.draws, self._rules.structure, seed)
             if covariate:
                 completed = self._imputation.dataset.select([covariate]).filled(self._draws[0])
                 figures["scatter"] = values.scatter(completed[covariate])

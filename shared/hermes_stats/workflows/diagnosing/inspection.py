@@ -1,8 +1,9 @@
-"""What `inspect` finds. Only `strips` and `scatter` hold single patients' values."""
+"""What `inspect` finds. Only `strips`, `scatter` and `courses` hold single patients' values."""
 
 from typing import Literal
 
 from hermes_stats.core import Notice, Record
+from hermes_stats.core.records import optional
 from hermes_stats.data import VariableType
 
 
@@ -44,6 +45,18 @@ class Scatter(Record):
     imputed: list[tuple[float, float]]
 
 
+class Course(Record):
+    at: list[float]
+    observed: list[float | None]
+    completed: list[list[float | None]]  # in the first few imputations
+
+
+class Courses(Record):
+    visit: str
+    labels: list[str]  # of visits that are no numbers, by the position that stands for each
+    patients: list[Course]
+
+
 class Traces(Record):
     mean: list[list[float | None]]  # by chain, then iteration
     variance: list[list[float | None]]
@@ -81,6 +94,7 @@ class InspectedVariable(Record):
     reimputation: Reimputation | None = None
     strips: list[list[float]] | None = None  # some observed values, then some of each of the first few imputations
     scatter: Scatter | None = None
+    courses: Courses | None = optional("Those of some patients with gaps, over their visits.")
 
 
 class Inspection(Record):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hermes_stats.core import Flags, Floats, HermesError, Tick, finite
 from hermes_stats.data import Dataset, at_most, without_cells
+from hermes_stats.data.subsets import sampled_rows, take_rows
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
 from hermes_stats.imputing.sampler.chain import Sampler
 from hermes_stats.imputing.sampler.schedule import Schedule
@@ -24,7 +25,7 @@ _SURE = 3.5  # standard errors
 
 class Holdout:
     def __init__(self, dataset: Dataset, plan: Plan, names: Sequence[str], seed: int) -> None:
-        self._dataset = dataset = at_most(dataset, _MOST_ROWS)
+        self._dataset = dataset = _some_rows(Rules.bind(dataset, plan.spec))
         rng = np.random.default_rng([seed, 0])
         # A value that is missing because it lies beyond a limit is unlike any that could be hidden.
         drawn = [name for name in plan.spec.order or () if name in names and not plan.spec.variables[name].censored]
@@ -34,7 +35,8 @@ class Holdout:
         for name in drawn:
             # Where its decider is hidden, a skip question may turn out not to apply.
             unsure = np.any([rows for e, rows in self.hidden.items() if name in rules.downstream(e)], axis=0)
-            if (rows := _hidden_rows(np.where(unsure, np.nan, dataset[name].values), rng)).any():
+            is_case = rules.cases(name, plan.spec.variables[name]) & ~np.asarray(unsure, bool)
+            if (rows := _hidden_rows(np.where(is_case, 0.0, np.nan), rng)).any():
                 self.hidden[name] = rows
 
     def draw(self, index: int, tick: Tick) -> Draws | str:
@@ -57,6 +59,8 @@ class Holdout:
         rules, masked = self._rules, self._dataset
         for name, rows in self.hidden.items():
             asked = [each for each in rules.downstream(name) if each in (self._spec.order or ())]
+            if owner := rules.owner(name, self._spec.variables[name]):  # so would the cluster's other rows
+                rows = owner.sums(rows)[owner.codes] > 0
             masked = without_cells(masked, dict.fromkeys([name, *asked], rows))
         return with_derived_gaps(masked, rules)
 
@@ -78,6 +82,14 @@ class Holdout:
         return found, _flags(found, errors if is_number else None, float(np.nanstd(column.values)))
 
 
+def _some_rows(rules: Rules) -> Dataset:
+    """Small clusters stay whole."""
+    dataset, clusters = rules.dataset, rules.structure.levels[0] if rules.structure else None
+    if dataset.rows <= _MOST_ROWS or not clusters or (count := _MOST_ROWS * len(clusters) // dataset.rows) < 100:
+        return at_most(dataset, _MOST_ROWS)
+    return take_rows(dataset, np.sort(clusters.members(sampled_rows(len(clusters), count))[0]))
+
+
 def _hidden_rows(values: Floats, rng: np.random.Generator) -> Flags:
     observed, hidden = np.flatnonzero(~np.isnan(values)), np.zeros(len(values), bool)
     if (count := min(int(_SHARE * len(observed)), _MOST_CELLS)) >= _FEWEST_CELLS:
@@ -87,9 +99,9 @@ def _hidden_rows(values: Floats, rng: np.random.Generator) -> Flags:
 
 def _as_if_at_random(spec: Spec, seed: int) -> Spec:
     """A shift describes the values that are really missing, and not these."""
-    unset = dict.fromkeys(["shift", "scale", "where", "reference"])
+    unset = dict.fromkeys(["shift", "scale", "where", "reference", "second", "after_dropout"])
     variables: dict[str, VariableSpec] = {name: each.model_copy(update=unset) for name, each in spec.variables.items()}
-    return spec.model_copy(update={"variables": variables, "seed": seed})
+    return spec.model_copy(update={"variables": variables, "seed": seed, "fill_visits": None})
 
 
 def _rank_shares(truth: Floats, draws: Floats) -> Floats:

@@ -9,6 +9,7 @@ from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError, enforce, suggestion
 from hermes_stats.data import Dataset, observed_values
 from hermes_stats.formula import Name
+from hermes_stats.formula.design import has_random_effects
 from hermes_stats.models.model import bind_model
 from hermes_stats.workflows.selecting.candidates import Candidates
 from hermes_stats.workflows.selecting.request import (
@@ -67,6 +68,10 @@ def _checked(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> l
 def _bound(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> Iterator[Candidates]:
     for number, model in enumerate(models, 1):
         try:
+            if has_random_effects(model):
+                raise InputError(
+                    "A selection cannot allow for random effects. Test a mixed model's terms by `against`."
+                )
             candidates = Candidates.of(bind_model(model, dataset, procedure.family))
             running.check(analysis_of(procedure, model), dataset)
         except InputError as error:

@@ -33,6 +33,7 @@ def axis_of(departure: Departure, spec: Spec, rules: Rules, *, alone: bool) -> A
         values=list(dict.fromkeys(each + 0.0 for each in values)),
         where=where,
         reference=departure.reference or stated.reference,
+        after_dropout=stated.after_dropout,
         cells=cells,
         levels=[] if is_number else _upper_levels(column),
         observed=float(_scores(column, observed).mean()),

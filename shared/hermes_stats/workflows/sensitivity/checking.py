@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from math import prod
 
 from hermes_stats.analysing import running
+from hermes_stats.analysing.repeated.adjusted_means import AT
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError, LimitError, suggestion
 from hermes_stats.data import Dataset
 from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec
+from hermes_stats.imputing.plan.spec import SecondShift
 from hermes_stats.models.model import Model
 from hermes_stats.planning import roles
 from hermes_stats.planning.checking import checked
+from hermes_stats.planning.prepare import bound_condition
 from hermes_stats.workflows.cycle.analysing import check_m
 from hermes_stats.workflows.sensitivity.axes import axis_of
 from hermes_stats.workflows.sensitivity.request import Departure, SensitivityOptions
@@ -25,9 +28,9 @@ def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> list[Axi
     if not spec.model:
         raise InputError("There is no model to fit. Give its formula with --model, or as `model` in Python.")
     check_m(spec.m)
-    if options.second and options.second.variable == options.variable:
-        raise InputError(f"{options.variable!r} is named twice. A grid is over one variable, or two different ones.")
     rules = checked(dataset, spec)
+    if options.second and options.second.variable == options.variable:
+        _check_apart(options, options.second, rules.dataset)
     for departure in options.departures:
         _check_variable(departure.variable, rules)
     checked(dataset, _with_departures(spec, options.departures, size=2.0))
@@ -35,9 +38,27 @@ def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> list[Axi
     if (points := prod(len(each.values) for each in axes)) > MOST_POINTS:
         raise LimitError(f"The grid has {points:,} points, past the limit of {MOST_POINTS}. Give fewer values.")
     assert rules.model is not None
-    followed_terms(options.terms, rules.model)
-    running.check(analysis_of(spec, options), rules.dataset)
+    request = running.check(analysis_of(spec, options), rules.dataset)
+    followed_terms(options.terms, rules.model, differences_of(request, rules.dataset))
     return axes
+
+
+def _check_apart(first: Departure, second: Departure, dataset: Dataset) -> None:
+    picked = [
+        bound_condition(each.where, dataset).evaluate(dataset.values) == 1 for each in (first, second) if each.where
+    ]
+    if len(picked) < 2 or (picked[0] & picked[1]).any():
+        raise InputError(
+            f"{first.variable!r} is named twice. Give each its own rows with `where`, such as one arm and the other."
+        )
+    if second.reference not in (None, first.reference):
+        raise InputError(f"{first.variable!r} can have only one `reference`. Give it once.")
+
+
+def differences_of(request: AnalysisRequest, dataset: Dataset) -> list[str]:
+    """An MMRM's differences between the arms, the last visit's first."""
+    terms = running.analyse_completed(request, dataset).terms if request.analysis == "mmrm" else []
+    return [term for term in reversed(terms) if AT in term]
 
 
 def check_planned(name: str, planned: VariableSpec, rules: Rules) -> None:
@@ -76,9 +97,16 @@ def ordinary_spec(spec: Spec, axes: Sequence[Axis]) -> Spec:
 
 def _with_departures(spec: Spec, departures: Sequence[Departure | Axis], size: float | None) -> Spec:
     variables = dict(spec.variables)
-    for each in departures:
-        variables[each.variable] = _departing(variables.get(each.variable, VariableSpec()), each, size)
+    for at, each in enumerate(departures):
+        stated = variables.get(each.variable, VariableSpec())
+        is_second = at and each.variable == departures[0].variable
+        variables[each.variable] = with_second(stated, each, size) if is_second else _departing(stated, each, size)
     return spec.model_copy(update={"variables": variables})
+
+
+def with_second(stated: VariableSpec, departure: Departure | Axis, size: float | None) -> VariableSpec:
+    second = SecondShift.model_validate({departure.kind: size, "where": departure.where})
+    return stated.model_copy(update={"second": second})
 
 
 def _departing(stated: VariableSpec, departure: Departure | Axis, size: float | None) -> VariableSpec:
@@ -89,14 +117,16 @@ def _departing(stated: VariableSpec, departure: Departure | Axis, size: float | 
 
 
 def analysis_of(spec: Spec, options: SensitivityOptions) -> AnalysisRequest:
-    return AnalysisRequest.model_validate(spec.stated | {"robust": options.robust, "cluster": options.cluster})
+    stated = {key: part for key in ("robust", "cluster", "analysis", "correlation") if (part := getattr(options, key))}
+    return AnalysisRequest.model_validate(spec.stated | stated)
 
 
-def followed_terms(asked: list[str], model: Model) -> list[str]:
+def followed_terms(asked: list[str], model: Model, differences: list[str]) -> list[str]:
     """A category's name stands for all its levels."""
     known = {column.name: column.term for column in model.columns}
     if not asked:
-        return list(known) or ["Intercept"]
+        return differences or list(known) or ["Intercept"]
+    known |= {name: name for name in differences}
     known |= {"Intercept": "Intercept"} if model.intercept else {}
     followed = []
     for text in asked:

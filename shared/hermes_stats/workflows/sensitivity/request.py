@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hermes_stats.analysing.request import Correlation, RegressionName
 from hermes_stats.core import Record
+from hermes_stats.core.records import optional
 
 Kind = Literal["shift", "scale"]
 
@@ -34,10 +36,14 @@ class Departure(Record):
 
 
 class SensitivityOptions(Departure):
-    second: Departure | None = Field(None, description="Another variable, whose grid is crossed with the first's.")
+    second: Departure | None = Field(
+        None, description="Another variable, or other rows of the same, whose grid is crossed with the first's."
+    )
     terms: list[str] = Field(default_factory=list, description="The terms to find tipping points for. By default all.")
     robust: bool = Field(False, description="Use robust (sandwich) standard errors.")
     cluster: str | None = Field(None, description="Use standard errors that are robust to clusters of this variable.")
+    analysis: RegressionName | None = optional("The kind of fit. By default a regression.")
+    correlation: Correlation | None = optional("The working correlation of a GEE. By default exchangeable.")
 
     @property
     def departures(self) -> list[Departure]:

@@ -4,8 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from hermes_stats.analysing.request import RegressionName
 from hermes_stats.core import Notice, Record
 from hermes_stats.core.records import optional
+from hermes_stats.imputing.plan.spec import AfterDropout
 from hermes_stats.models.families import FamilyName
 from hermes_stats.pooling.results import PooledTerm
 from hermes_stats.workflows.sensitivity.request import Kind
@@ -21,6 +23,7 @@ class Axis(Record):
     values: list[float]
     where: str | None = None
     reference: str | None = None
+    after_dropout: AfterDropout | None = optional("The assumption that the shifts are added to.")
     cells: int = Field(description="The missing cells that may be shifted.")
     levels: list[str] = Field(
         default_factory=list, description="For a category: the levels whose share is reported. Empty for a number."
@@ -82,6 +85,7 @@ class TippingPoint(Place):
 class Sensitivity(Record):
     model: str
     family: FamilyName
+    analysis: RegressionName | None = optional("The kind of fit, unless it is a regression.")
     where: str | None = optional("The rows that the model is fitted to.")
     m: int
     iterations: int

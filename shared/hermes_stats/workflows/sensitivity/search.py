@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from statistics import fmean
 
+from hermes_stats.analysing.repeated.adjusted_means import AT
 from hermes_stats.core import InputError, Notice, distinct
 from hermes_stats.data import Chain
 from hermes_stats.formula import names
@@ -15,7 +16,7 @@ from hermes_stats.pooling.results import PooledResult
 from hermes_stats.workflows.cycle.analysing import conclude
 from hermes_stats.workflows.cycle.imputing import m_for
 from hermes_stats.workflows.sensitivity.axes import achieved, further_shifts
-from hermes_stats.workflows.sensitivity.checking import followed_terms
+from hermes_stats.workflows.sensitivity.checking import differences_of, followed_terms
 from hermes_stats.workflows.sensitivity.results import GridPoint, Sensitivity, Setting
 from hermes_stats.workflows.sensitivity.tipping import Crossing, crossings
 from hermes_stats.workflows.sensitivity.trial import Batch, Point, Run, Trial
@@ -37,7 +38,8 @@ class Search:
         self._grid: list[Point] = list(product(*(each.values for each in self._setup.axes)))
         assert trial.rules.model is not None
         self._model = trial.rules.model
-        self._followed = followed_terms(self._setup.options.terms, self._model)
+        self._differences = differences_of(self._setup.request, trial.dataset)
+        self._followed = followed_terms(self._setup.options.terms, self._model, self._differences)
         self._at_stake = self._terms_at_stake()
         self._rounds = self._plan_rounds()
         self._wanted: list[Point] | None = next(self._rounds)
@@ -127,6 +129,8 @@ class Search:
 
     def _terms_at_stake(self) -> list[str]:
         """Those of the shifted variables, and of the variables that pick the shifted rows; or else all."""
+        if self._differences and not self._setup.options.terms:  # a trial is judged at its last visit
+            return [each for each in self._differences if each.split(AT)[-1] == self._differences[0].split(AT)[-1]]
         rules, moved = self._trial.rules, {each.variable for each in self._setup.axes}
         for text in filter(None, (text for each in self._setup.axes for text in (each.where, each.reference))):
             moved.update(names(bound(text, rules.dataset).expression))
@@ -143,6 +147,7 @@ class Search:
         found = Sensitivity(
             model=self._model.text,
             family=self._model.family.name,
+            analysis=None if setup.request.analysis == "regression" else setup.options.analysis,
             where=setup.request.where,
             m=self._m,
             iterations=setup.plan.iterations,

@@ -56,6 +56,7 @@ class Run(Record):
     estimates: list[float] = Field(default_factory=list)
     variances: list[float] = Field(default_factory=list)
     df_complete: float | None = None
+    df: list[float] | None = None
     imputed: list[float | None] = Field(default_factory=list)  # for each axis
     traces: dict[str, Trace] = Field(default_factory=dict)  # only where nothing is shifted
     notices: list[Notice] = Field(default_factory=list)
@@ -66,6 +67,7 @@ class Run(Record):
             estimates=self.estimates,
             covariance=np.diag(self.variances).tolist(),
             df_complete=self.df_complete,
+            df=self.df,
             family=request.family,
         )
 
@@ -127,8 +129,13 @@ class Trial:
     def _plan_at(self, point: Point) -> Plan:
         plan = self.setup.plan
         variables = dict(plan.spec.variables)
-        for axis, value in zip(self.setup.axes, point, strict=True):
-            variables[axis.variable] = variables[axis.variable].model_copy(update={axis.kind: value})
+        for at, (axis, value) in enumerate(zip(self.setup.axes, point, strict=True)):
+            planned, is_second = variables[axis.variable], at and axis.variable == self.setup.axes[0].variable
+            variables[axis.variable] = (
+                checking.with_second(planned, axis, value)
+                if is_second
+                else planned.model_copy(update={axis.kind: value})
+            )
         spec, notices = with_signs_kept(plan.spec.model_copy(update={"variables": variables}), self.rules)
         return plan.model_copy(update={"spec": spec, "notices": notices})
 
@@ -143,6 +150,7 @@ class Trial:
             estimates=result.estimates,
             variances=[row[j] for j, row in enumerate(result.covariance or [])],
             df_complete=result.df_complete,
+            df=result.df,
             imputed=[imputed_mean(each, self.dataset[each.variable], completed) for each in self.setup.axes],
             traces=dict(chain.traces) if point == self.setup.origin else {},
             notices=distinct([*schedule.plan.notices, *chain.notices, *result.notices]),

@@ -38,12 +38,17 @@ def _tips(found: Sensitivity, term: PooledTerm) -> str:
         if len(moved) == 1:
             sentences.append(f"It {_change(found, point)} if {_departure(*moved[0])}.")
     if len(sentences) == 1:
-        sentences.append("That changes only when both variables are shifted.")
+        kind = "groups" if found.axes[0].variable == found.axes[-1].variable else "variables"
+        sentences.append(f"That changes only when both {kind} are shifted.")
     return " ".join(sentences)
 
 
 def _start(found: Sensitivity) -> str:
-    return "With no shift" if any(each.reference for each in found.axes) else "Under missing at random"
+    return (
+        "With no shift"
+        if any(each.reference or each.after_dropout for each in found.axes)
+        else "Under missing at random"
+    )
 
 
 def _result(found: Sensitivity, term: PooledTerm) -> str:
@@ -91,7 +96,8 @@ def _holds(found: Sensitivity, terms: Sequence[str]) -> str:
     for j, axis in enumerate(found.axes):
         values = [each.settings[j].asked(axis) for each in (found.ordinary, *found.grid) if each.terms]
         unit = " in log odds" if axis.levels else ""
-        spans.append(f"{axis.kind}s of {axis.variable} from {min(values):g} to {max(values):g}{unit}")
+        rows = f" where {axis.where}" if axis.where and found.axes[1:] else ""
+        spans.append(f"{axis.kind}s of {axis.variable}{rows} from {min(values):g} to {max(values):g}{unit}")
     return f"{lead}The conclusion on {_names(terms)} is the same for all {' and '.join(spans)} that were tried."
 
 

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from hermes_stats.analysing.frame import frame_of
+from hermes_stats.analysing.frame import Frame, frame_of
+from hermes_stats.analysing.repeated.fitting import blocks_of
 from hermes_stats.analysing.rows import condition_of
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.core import Floats
 from hermes_stats.data import Dataset
 from hermes_stats.formula import Values, names
+from hermes_stats.models.clustered.mixed import fit_mixed
 from hermes_stats.models.em import Incomplete
 from hermes_stats.models.fit import fit
 from hermes_stats.models.model import bind_model
@@ -31,25 +33,22 @@ class Coefficients:
         self._model = model = frame_of(statement, population).model if self._where else whole_model
         self.variables = (*model.variables, *(names(self._where.expression) if self._where else ()))
         self._fitted = model.coefficients
-        whole = fit(_known_rows(self._problem(population.values)))
+        self._population = population
+        self._keys = [each for each in (statement.cluster, *model.grouping) if each is not None and each in population]
+        self.is_mixed = bool(model.random)
+        whole = self._fit(self._problem(population.values), population.values)
         self._fitted = whole.terms
         self.terms = [term for term in whole.terms if term not in whole.separated]
         self.truth = whole.estimates[np.isin(whole.terms, self.terms)]
         self._group = {"Intercept": "", **{column.name: column.term for column in model.columns}}
-        self.from_moments = model.family.is_least_squares and model.intercept
+        self.from_moments = model.family.is_least_squares and model.intercept and not self._keys
 
     def fitted(self, values: Values) -> Floats:
         """On the rows that have every variable of the model."""
-        return self._attempt(lambda: fit(_known_rows(self._problem(values))))
+        return self._attempt(lambda: self._fit(self._problem(values), values))
 
     def weighted(self, values: Values, weights: Floats) -> Floats:
-        def robust() -> Fit:
-            problem = _known_rows(self._problem(values, np.where(weights > 0, weights, np.nan)))
-            if problem.family.is_least_squares and problem.weights is not None:  # its t counts rows, not weights
-                problem = replace(problem, weights=problem.weights / problem.weights.mean())
-            return with_sandwich(fit(problem), problem, None)
-
-        return self._attempt(robust)
+        return self._attempt(lambda: self._fit(self._problem(values, np.where(weights > 0, weights, np.nan)), values))
 
     def with_indicators(self, values: Values) -> Floats:
         """A covariate's gaps count as 0, and get a coefficient of their own."""
@@ -57,7 +56,7 @@ class Coefficients:
         flags = {row.tobytes(): row for row in np.isnan(problem.design) if row.any()}.values()
         terms = (*problem.terms, *(f" missing {j}" for j in range(len(flags))))
         design = np.vstack([zero_filled(problem.design), *flags])
-        return self._attempt(lambda: fit(_known_rows(replace(problem, terms=terms, design=design))))
+        return self._attempt(lambda: self._fit(replace(problem, terms=terms, design=design), values))
 
     def pairwise(self, values: Values) -> Floats:
         """A linear model from correlations that each use every row they can, as if on their mean number of rows."""
@@ -97,6 +96,21 @@ class Coefficients:
         problem = replace(self._model.problem(values).with_terms(self._fitted), weights=weights)
         return problem.of_rows(self._where.evaluate(values) == 1) if self._where else problem
 
+    def _fit(self, problem: Problem, values: Values) -> Fit:
+        """As the analysis would, on the rows that have every term."""
+        known = problem.known_rows()
+        rows = np.flatnonzero(self._where.evaluate(values) == 1)[known] if self._where else np.flatnonzero(known)
+        problem, keys = problem if known.all() else problem.of_rows(known), {k: values[k][rows] for k in self._keys}
+        if self.is_mixed:
+            held = {name: values[name][rows] for name in self._model.variables}
+            if not len(rows):
+                raise FitError("No row is complete.")
+            return fit_mixed(problem, list(blocks_of(Frame(self._model, self._population, held, rows, keys, ()))))
+        if problem.family.is_least_squares and problem.weights is not None:  # its t counts rows, not weights
+            problem = replace(problem, weights=problem.weights / problem.weights.mean())
+        is_robust = keys or problem.weights is not None
+        return with_sandwich(fit(problem), problem, next(iter(keys.values()), None)) if is_robust else fit(problem)
+
     def _attempt(self, fitting: Callable[[], Fit]) -> Floats:
         found = np.full((3, len(self.terms)), np.nan)
         try:
@@ -108,9 +122,5 @@ class Coefficients:
         for j, term in enumerate(self.terms):
             if self._group[term] not in spoilt and term not in fitted.separated:
                 place = fitted.terms.index(term)
-                found[:, j] = fitted.estimates[place], fitted.covariance[place, place], fitted.df
+                found[:, j] = fitted.estimates[place], fitted.covariance[place, place], fitted.df_of(place)
         return found
-
-
-def _known_rows(problem: Problem) -> Problem:
-    return problem if (known := problem.known_rows()).all() else problem.of_rows(known)

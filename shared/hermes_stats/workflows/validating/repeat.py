@@ -62,9 +62,9 @@ class Experiment:
             self.incomplete = list(self.population.mechanism.causes)
             self._model = Coefficients(setup.spec, population) if rules.model else None
             first = sorted(self.incomplete, key=lambda name: name not in rules.analysis_variables)
-            self._targets = targets_of(
-                population.select(each.name for each in population if not len(each.missing)), first
-            )
+            # The errors of those statistics take the rows as independent.
+            whole = population.select(each.name for each in population if not len(each.missing))
+            self._targets = [] if rules.structure else targets_of(whole, first)
             described = self._described([population.values], np.ones((1, population.rows)))[0, 0]
         coefficients = self._model.terms if self._model else []
         self.terms = [*coefficients, *(each.term for each in self._targets)]
@@ -125,10 +125,11 @@ class Experiment:
             described = self._described(*_apart(references))
             for (name, (version, _)), statistics in zip(references.items(), described, strict=True):
                 yield name, np.hstack([model.fitted(version), statistics])
-            yield from ((name, model.fitted(version)) for name, version in filled.items())
+            yield from ((name, model.fitted(values | version)) for name, version in filled.items())
             yield "indicator", model.with_indicators(values)
-            yield "weighting", model.weighted(values, simple.weights())
-            yield "em", model.by_em(values) if model.from_moments else model.fitted(simple.em_predictions())
+            if not model.is_mixed:
+                yield "weighting", model.weighted(values, simple.weights())
+            yield "em", model.by_em(values) if model.from_moments else model.fitted(values | simple.em_predictions())
             if model.from_moments:
                 yield "available_case", model.pairwise(values)
         else:

@@ -40,7 +40,7 @@ class Tails:
     def faults(self, counts: Sequence[Mapping[str, list[float]]]) -> Iterator[str]:
         """From the counts of each repeat."""
         population = self._population
-        lost = population.study(np.arange(population.dataset.rows), np.random.default_rng(0))[1]
+        lost = population.whole(np.random.default_rng(0))[1]
         for name, (low, high) in self._cuts.items():
             gaps, hidden, imputed = np.sum([each.get(name, [0.0] * 3) for each in counts], axis=0)
             if imputed - hidden <= _MOST_EXCESS * gaps or not (gone := missing_flags(lost[name])).any():

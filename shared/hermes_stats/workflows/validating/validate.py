@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hermes_stats.analysing import running
+from hermes_stats.analysing.repeated.structure import Structure
+from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError, Notice, Tick, distinct, enforce, one_blas_thread
 from hermes_stats.core.wording import listed
 from hermes_stats.data import Dataset, varies
@@ -29,7 +32,9 @@ _FEWEST_ROWS = 10
 def check(dataset: Dataset, spec: Spec, options: ValidationOptions) -> Rules:
     """Quick."""
     rules = checked(dataset, spec)
-    spec.refuse_all_but("where", by="validation")
+    spec.refuse_all_but("where", "cluster", "visit", by="validation")
+    if rules.structure:
+        _check_clusters(spec, rules, rules.structure)
     if spec.where is not None and not spec.model:
         raise InputError("A validation takes `where` only for the rows of a model. State `model` too.")
     if spec.m == 1:
@@ -46,10 +51,22 @@ def check(dataset: Dataset, spec: Spec, options: ValidationOptions) -> Rules:
     return rules
 
 
+def _check_clusters(spec: Spec, rules: Rules, structure: Structure) -> None:
+    if not spec.model:
+        raise InputError("Where rows belong together, a validation judges a model's coefficients. State `model` too.")
+    running.check(AnalysisRequest(**spec.stated), rules.dataset)
+    for name in structure.keys:
+        if name in rules.analysis_variables or spec.cluster not in (None, *structure.keys):
+            raise InputError(
+                f"A validation draws new clusters, so {name!r} can be no term or expression. Name the variable itself "
+                "as `cluster`, and take it out of the model's terms."
+            )
+
+
 def set_up(dataset: Dataset, spec: Spec, options: ValidationOptions, tick: Tick) -> Setup:
     """Runs the pilot chains, so that no repeat has to. `tick` is called often, and may raise to cancel."""
     rules, seed = check(dataset, spec, options), first_seed(spec.seed)
-    spec = spec.model_copy(update={"seed": seed})
+    spec, keys = spec.model_copy(update={"seed": seed}), rules.structure.keys if rules.structure else ()
     # Every plan meets the same population, so only what the spec says of the data may shape it.
     known = {
         name: each.knowledge.model_copy(update={"censored": each.censored}) for name, each in spec.variables.items()
@@ -70,15 +87,29 @@ def set_up(dataset: Dataset, spec: Spec, options: ValidationOptions, tick: Tick)
                 )
         if options.amputation:
             dataset = PseudoPopulation(dataset, stand_in, options).sample(repeat_rng(seed, 0))[1]
-            spec = spec.for_all_rows
+            spec = _without(keys, spec.for_all_rows)
     plan = make_plan(dataset, spec, 1, tick)
     variables = {name: _reopened(each, spec.variables.get(name)) for name, each in plan.spec.variables.items()}
     judged = plan.spec.for_all_rows.model_copy(update={"m": _M if spec.m == "auto" else spec.m, "variables": variables})
-    return Setup(seed=seed, options=options, stand_in=stand_in, spec=judged, notices=[*notices, *plan.notices])
+    return Setup(
+        seed=seed, options=options, stand_in=stand_in, spec=_without(keys, judged), notices=[*notices, *plan.notices]
+    )
+
+
+def _without(keys: Sequence[str], spec: Spec) -> Spec:
+    """The clusters of a sample get new numbers, of which the spec knows nothing."""
+    variables = {
+        name: each.model_copy(update={"predictors": each.predictors and [e for e in each.predictors if e not in keys]})
+        for name, each in spec.variables.items()
+        if name not in keys
+    }
+    return spec.model_copy(update={"variables": variables})
 
 
 def _removable(rules: Rules) -> list[str]:
-    return [column.name for column in rules.dataset if column.type in IMPUTABLE and column.name not in rules.derived]
+    structure, names = rules.structure, [each.name for each in rules.dataset if each.type in IMPUTABLE]
+    kept = [*structure.keys, structure.visits and structure.visits.name, rules.arm] if structure else []
+    return [name for name in names if name not in rules.derived and name not in kept]
 
 
 def _with_patterns(design: Design, population: PseudoPopulation) -> Design:
