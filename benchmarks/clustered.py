@@ -131,6 +131,16 @@ def binary_centres(d):
     return {"centre": centre + 101, "age": age, "died": died, "diabetic": d.gaps(diabetic, died + age / 2)}
 
 
+@scenario("Surv(time, dead) ~ x + z", "x", 0.463, rows=900, cluster="centre")
+def survival_centres(d):
+    """Hospitals differ in their hazards and in their patients. The truth is from a fit to 4 million."""
+    count = max(d.n // 20, 2)
+    centre, z = centres_of(d, count), d.normal()
+    x = d.rng.normal(0, 0.6, count)[centre] + d.beside(z)
+    study = d.follow_up(d.rng.normal(0, 0.4, count)[centre] + (x + z) / 2)
+    return study | {"centre": centre + 101, "z": z, "x": d.gaps(x, 1.0 * study["dead"], -0.7)}
+
+
 @scenario("y ~ arm * week + (1 | centre) + (1 + week | patient)", "arm[treated]", 0.8, rows=300)
 def cluster_trial(d):
     """Whole centres are randomised, and their patients drop out."""

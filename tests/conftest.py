@@ -51,10 +51,10 @@ def rscript():
     """Runs R code with the given arguments, and returns what it printed."""
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
-    wanted = 'c("mice", "mitml", "survival", "haven", "jsonlite")'
+    wanted = 'c("mice", "mitml", "survival", "haven", "jsonlite", "lme4", "geepack", "nlme")'
     check = f"quit(status = !all(nzchar(sapply({wanted}, function(p) system.file(package = p)))))"
     if subprocess.run(["Rscript", "-e", check], capture_output=True).returncode:
-        pytest.skip("R lacks one of mice, mitml, survival, haven and jsonlite")
+        pytest.skip("R lacks one of mice, mitml, survival, haven, jsonlite, lme4, geepack and nlme")
 
     def run(code, *arguments):
         done = subprocess.run(["Rscript", "-", *map(str, arguments)], input=code, capture_output=True, text=True)

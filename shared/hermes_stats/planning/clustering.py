@@ -8,7 +8,9 @@ from hermes_stats.core import Notice
 from hermes_stats.core.formatting import counted
 from hermes_stats.core.wording import first_few
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec
+from hermes_stats.planning import roles, thresholds
 from hermes_stats.planning.choices import Choices
+from hermes_stats.planning.departures import Departure
 
 
 def choose_clustering(name: str, choices: Choices, rules: Rules) -> None:
@@ -16,18 +18,38 @@ def choose_clustering(name: str, choices: Choices, rules: Rules) -> None:
     if structure is None or spec.cluster or name in structure.keys:
         return
     level = structure.levels[0].name
-    if owner := structure.owner(name):
+    if spec.compatible or name in rules.time_inputs:
+        choices.make("clustering", "none", "It is drawn from the analysis model.")
+    elif owner := structure.owner(name):
         choices.make("clustering", "once", f"It has one value for each {owner.name!r}.")
     elif spec.method in ("sample", "propensity") or spec.predictors == []:
         choices.make("clustering", "none", "Its method or its predictors leave the other rows out.")
+    elif structure.table is not None and _is_thin_covariate(name, structure.table.shape[1], rules):
+        choices.make("clustering", "random_effects", "A model for each visit would add noise that weakens its effect.")
     elif structure.table is not None:
         choices.make("clustering", "by_visit", f"The other visits of its {level!r} predict it.")
     else:
         choices.make("clustering", "random_effects", f"Each {level!r} has an effect of its own on it.")
-    if choices.spec.clustering == "once":
-        choices.make("compatible", False, "It is drawn for the cluster, and not for each row.")
-    elif choices.spec.clustering != "none" and name in rules.outcomes and not rules.time_inputs:
+    if choices.spec.clustering != "none" and name in rules.analysis_variables:
         choices.make("compatible", False, "The analysis model alone would forget the other rows of its cluster.")
+
+
+def in_place_of_compatible(name: str, variable: VariableSpec, rules: Rules) -> Departure | None:
+    """Where a plain regression would not suit the analysis, the tilt must make up for it."""
+    if variable.clustering in (None, "none") or not rules.model or name in rules.outcomes:
+        return None
+    if terms := roles.nonlinear_terms(name, rules):
+        return Departure(f"The analysis uses it in {terms[0]}")
+    family = rules.model.family
+    is_plain = family.is_least_squares or (family.latent_variance and rules.dataset[name].type != "numeric")
+    return None if is_plain else Departure(f"A plain regression on the outcome does not suit a {family.title} model")
+
+
+def _is_thin_covariate(name: str, visits: int, rules: Rules) -> bool:
+    if name not in rules.analysis_variables or name in rules.outcomes:
+        return False
+    columns = visits + len(rules.analysis_variables) + 1
+    return bool(np.isfinite(rules.dataset[name].values).sum() < thresholds.CASES_BY_VISIT * visits * columns)
 
 
 def clustering_problems(name: str, variable: VariableSpec, spec: Spec, rules: Rules) -> Iterator[str]:
@@ -42,8 +64,8 @@ def clustering_problems(name: str, variable: VariableSpec, spec: Spec, rules: Ru
         yield "clustering: No two rows belong together. State `cluster`, or take it out."
     elif spec.scheme in ("joint", "monotone") or variable.cluster:
         yield "clustering: It needs chained equations, and no `cluster` of the variable's own. Take one of them out."
-    elif kind == "once" and variable.compatible:
-        yield "compatible: A variable that is imputed once for its cluster has no such draw. Use `targeted`."
+    elif variable.compatible:
+        yield "compatible: That draw takes each row alone. Use `targeted`, or write clustering = 'none'."
 
 
 def structure_notices(imputed: dict[str, VariableSpec], spec: Spec, rules: Rules) -> Iterator[Notice]:

@@ -14,7 +14,7 @@ from hermes_stats.imputing.plan.rules import grouping, with_dictionary
 from hermes_stats.planning import roles, thresholds
 from hermes_stats.planning.checking import term_problems
 from hermes_stats.planning.choices import Choices, Chooser, choose_without_model, equations, suits_logarithm
-from hermes_stats.planning.clustering import choose_clustering, structure_notices
+from hermes_stats.planning.clustering import choose_clustering, in_place_of_compatible, structure_notices
 from hermes_stats.planning.conflicts import assumptions, observed_conflicts, pooled_groups
 from hermes_stats.planning.departures import Departure, departure_of
 from hermes_stats.planning.evidence.associations import Overview
@@ -210,13 +210,14 @@ class Draft:
             return dict.fromkeys(flexible, Departure("With no model stated, its curves and products are kept for any"))
         drawn = [name for name in flexible if name in (*rules.analysis_variables, *rules.picking)]
         asked = [name for name in drawn if stated[name].targeted or stated[name].method == "flexible"]
-        auxiliary = [name for name in candidates if name not in rules.analysis_variables]
+        keys = rules.structure.keys if rules.structure else ()
+        auxiliary = [name for name in candidates if name not in (*rules.analysis_variables, *keys)]
         found = departure_of(self._overview, drawn, auxiliary, errors) if drawn != asked else None
         departures = dict.fromkeys(drawn, found) if found else dict.fromkeys(asked, Departure("It is to be targeted"))
         for name in drawn:
             clustering = self._choices[name].spec.clustering
-            if clustering == "once" and (terms := roles.nonlinear_terms(name, rules)):
-                departures.setdefault(name, Departure(f"The analysis uses it in {terms[0]}"))
+            if reason := in_place_of_compatible(name, self._choices[name].spec, rules):
+                departures.setdefault(name, reason)
             # Those who drop out lie beyond those who stay, and only a straight line reaches there.
             has_visits = clustering not in (None, "none", "once") and rules.structure and rules.structure.visits
             if has_visits and name in rules.outcomes and name not in asked:

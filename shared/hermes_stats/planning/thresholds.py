@@ -56,6 +56,7 @@ CENSORED_ROWS = 500  # enough gaps to judge that share by
 FLAG_CHANCE, FLAG_ROWS = 1e-5, 5  # that a level has nothing but gaps by chance: many levels are tried
 
 # The flexible and targeted draws
+CASES_BY_VISIT = 40  # at a visit, for each column of a covariate's model. Its slope then loses some 2%
 FLEXIBLE_ROWS = 100  # observed. On fewer, a model's own assumptions are worth more than what the data can show
 FLEXIBLE_ROWS_IF_GRAVE = 40  # unless those assumptions are seen to fail
 FEW_GAPS = 0.5  # times the root of the rows: the worst draw seen then moves an estimate by a fifth of its error

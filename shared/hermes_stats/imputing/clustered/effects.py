@@ -5,6 +5,7 @@ effect from the drawn variance, as a new one would.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from hermes_stats.models.problem import FitError
 _MOST_LEVELS = 6  # the commonest get effects
 _FIRST_SWEEPS, _LATER_SWEEPS = 60, 6
 _MOVES = 4  # of Metropolis, in the variance parameters
+_RETUNED = 2  # the iteration by which the other variables have left their random starts
 _PRIOR_SD = 5.0  # of a Cauchy prior on each of those, which lie in residual standard deviations
 _LOG_ODDS_IN_A_PROBIT = 1.7
 
@@ -40,7 +42,8 @@ class ClusterEffects(Context):
         self.width = 1 if self._marked is None else len(self._marked)
 
     def columns(self, visit: Visit, rows: Integers) -> Iterator[Floats]:
-        is_donor, step = visit.step.donors.chosen[rows], visit.step
+        step = visit.step
+        is_donor = (visit.on_completed_data() if step.spec.censored else visit).rows.chosen[rows]
         design, effects = as_modelled(visit, rows, visit.columns[1:]), self._effects(visit, rows)
         design = np.vstack([np.ones(len(rows)), design])
         values = step.column.values[rows]
@@ -51,7 +54,7 @@ class ClusterEffects(Context):
             weight = 1e-3 if len(step.donors) > 5 * len(design) else 1.0
             prior = weight * prior_precision(visit.state, visit.columns, len(step.donors))
             model = _Mixed(effects, design, is_donor * 1.0, prior, visit.rng, visit.part("effects").memory)
-            yield model.draw(response, tune=visit.is_tuning, moves=_MOVES)[1]
+            yield model.draw(response, tune=visit.iteration == _RETUNED, moves=_MOVES)[1]
         for level in () if self._marked is None else self._marked:
             events = int((values[is_donor] == level).sum())
             prior = prior_precision(visit.state, visit.columns, 2 * min(events, len(step.donors) - events))
@@ -105,13 +108,12 @@ class _Mixed:
         posterior = partial(self._posterior, self._matrix.T @ self._matrix + self._prior)
         if len(memory.get("here", ())) != len(self._effects.on_diagonal):
             memory["here"], tune = self._effects.on_diagonal * 0.7, True
+            memory["root"] = 0.3 * np.eye(len(memory["here"]))
         if tune:
-            try:
+            with suppress(FitError):  # Metropolis needs no mode, and only finds its way more slowly
                 mode, hessian = minimise(lambda each: (posterior(each)[0], each[:0]), memory["here"], near=0.1)
-            except FitError as error:
-                raise np.linalg.LinAlgError(str(error)) from None
-            memory["root"] = covariance_root(hessian)
-            memory["here"] = mode + rng.standard_normal(len(memory["root"])) @ memory["root"]
+                memory["root"] = covariance_root(hessian)
+                memory["here"] = mode + rng.standard_normal(len(memory["root"])) @ memory["root"]
         here, root = posterior(memory["here"]), memory["root"]
         for _ in range(moves):
             proposed = memory["here"] + rng.standard_normal(len(root)) @ root * 2 / max(len(root), 1) ** 0.5

@@ -105,7 +105,7 @@ class Layout:
         visits, table, patients = structure.visits, structure.table, structure.levels[0]
         if visits is None or table is None:
             return
-        is_gone = after_last(step) if visits.is_ordered else np.zeros(len(gaps), bool)
+        is_gone = after_last(step) if visits.is_ordered and not step.spec.censored else np.zeros(len(gaps), bool)
         companions = columns_of(self._features, self._varying(patients))[:_MOST_COMPANIONS]
         outer = self._random_effects(structure.levels[1:]) if structure.levels[1:] else ()
         for at in range(table.shape[1]):

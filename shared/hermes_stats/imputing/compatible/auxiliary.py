@@ -22,8 +22,7 @@ def auxiliary_factors(visit: Visit, parts: Parts) -> list[LogFactor]:
         return []
     # Between two categories a normal model would overstate the odds ratio, so there the odds are modelled.
     by_odds = not step.is_number and len(step.levels) <= _MOST_LEVELS_FOR_ODDS
-    features = visit.state.features
-    indicators = np.array([by_odds and (features.all[j].indicator or j in features.spare) for j in auxiliary])
+    indicators = np.array([by_odds and visit.state.features.all[j].indicator for j in auxiliary])
     given = np.append(parts.fixed, auxiliary[indicators])
     return [
         *([_odds_factor(visit, parts.fixed, given)] if indicators.any() else []),

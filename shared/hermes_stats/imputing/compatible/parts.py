@@ -53,7 +53,6 @@ class Parts:
             if each not in analysed
             for j in features.working[each] + features.flags[each]
         ]
-        auxiliary += [j for j in visit.columns.tolist() if j in features.spare]
         return cls(
             np.array(changing, dtype=np.int64),
             with_intercept(covariates),

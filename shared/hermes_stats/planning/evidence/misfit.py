@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hermes_stats.core import Flags, Floats
+from hermes_stats.data.clusters import Clusters
 from hermes_stats.imputing.design.normal_scores import normal_scores
 from hermes_stats.models.fit import fit
 from hermes_stats.models.problem import FitError
@@ -29,11 +30,15 @@ def missed_term(overview: Overview) -> str | None:
         return None
     own = problem.with_terms(fitted.terms).design
     wider = replace(problem, design=np.vstack([own, extra]), offset=fitted.predictor(problem))
-    scores = model.family.likelihood(wider, fitted.dispersion).at(np.zeros(len(wider.design))).scores()
+    likelihood = model.family.likelihood(wider, fitted.dispersion)
+    scores = likelihood.at(np.zeros(len(wider.design))).scores()
     base = scores[: len(own)] / np.maximum(scores[: len(own)].std(axis=1, keepdims=True), 1e-300)
     whole = scores[len(own) :]
     left = whole - np.linalg.lstsq(base.T, whole.T, rcond=1e-10)[0].T @ base
-    z = np.abs(left.sum(axis=1)) / np.sqrt((left**2 + 1e-6 * whole**2).sum(axis=1) + 1e-300)
+    floor = 1e-6 * (whole**2).sum(axis=1) + 1e-300
+    if structure := overview.rules.structure:  # the rows of a cluster are not so many witnesses
+        left = Clusters.of("", likelihood.arranged(structure.levels[0].codes[overview.rows][kept] * 1.0)).sums(left)
+    z = np.abs(left.sum(axis=1)) / np.sqrt((left**2).sum(axis=1) + floor)
     finding = thresholds.Finding(thresholds.MISFIT_SIZE, -ndtri(thresholds.MISFIT_LEVEL / 2 / len(z)))
     return words[int(z.argmax())] if z.max() / np.sqrt(problem.rows) > finding.bound(1 / problem.rows) else None
 

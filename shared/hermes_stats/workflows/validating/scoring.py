@@ -80,7 +80,7 @@ class Scores:
         if method in _BIASED:
             return 0.0
         population, answers = self._experiment.population, self._answers
-        errors = answers["weighting"][j][ESTIMATE] - answers["full_data"][j][ESTIMATE]
+        errors = answers.get("weighting", answers["complete_case"])[j][ESTIMATE] - answers["full_data"][j][ESTIMATE]
         if method != "plan" or self._experiment.setup.options.amputation or np.isfinite(errors).sum() < 2:
             return np.inf
         # The truth is a weighted estimate, and a sound plan is no further from that than the full data are.
