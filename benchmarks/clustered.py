@@ -1,11 +1,14 @@
 """Synthetic studies with repeated measurements or centres. `rows` counts their patients."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from benchmarks.scenarios import SCENARIOS, scenario
+from benchmarks import scenarios
 
-__all__ = ["SCENARIOS"]
+SCENARIOS: dict[str, scenarios.Scenario] = {}
+scenario = partial(scenarios.scenario, among=SCENARIOS)
 
 WEEKS = np.array([0, 2, 4, 8, 12])
 

@@ -53,9 +53,17 @@ class Scenario:
 SCENARIOS: dict[str, Scenario] = {}
 
 
-def scenario(model: str, term: str, truth: float, rows: int = 500, most_bias: float = 0.05, **options: Any) -> Callable:
+def scenario(
+    model: str,
+    term: str,
+    truth: float,
+    rows: int = 500,
+    most_bias: float = 0.05,
+    among: dict = SCENARIOS,
+    **options: Any,
+) -> Callable:
     def register(build: Callable[[Draws], dict[str, Any]]) -> Callable:
-        SCENARIOS[build.__name__] = Scenario(build, model, term, truth, rows, options, most_bias)
+        among[build.__name__] = Scenario(build, model, term, truth, rows, options, most_bias)
         return build
 
     return register

@@ -15,8 +15,9 @@ from functools import partial
 import numpy as np
 
 import hermes_mi as hm
-from benchmarks.clustered import SCENARIOS
+from benchmarks import clustered, scenarios
 
+SCENARIOS = scenarios.SCENARIOS | clustered.SCENARIOS
 COVERAGE = (0.925, 0.975)
 
 

@@ -1,4 +1,4 @@
-"""The cardiology study is what it says it is."""
+"""The example studies are what they say they are."""
 
 import numpy as np
 import pandas as pd
@@ -6,14 +6,16 @@ import pytest
 
 import hermes_mi as hm
 from examples import make_cardiology as study
+from examples import make_trial
 from tests.program import STUDY, STUDY_SPEC
 
 TRUTH = pd.Series(study.TRUTH)
 
 
-def test_the_generator_writes_the_file(tmp_path):
-    study.write(tmp_path / "again.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again.csv"), pd.read_csv(STUDY))
+@pytest.mark.parametrize(("generator", "path"), [(study, STUDY), (make_trial, STUDY.with_name("trial.csv"))])
+def test_the_generator_writes_the_file(generator, path, tmp_path):
+    generator.write(tmp_path / "again.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again.csv"), pd.read_csv(path))
 
 
 def test_the_stated_coefficients_are_true_and_complete_cases_miss_them():

@@ -1,6 +1,5 @@
 """A trial with dropout, from its description to its tipping points, by every route."""
 
-
 import numpy as np
 import pytest
 

@@ -230,10 +230,12 @@ class Draft:
         drawn = set(imputed).intersection(rules.analysis_variables)
         if not rules.model or not drawn.difference(rules.outcomes if rules.model.family.is_least_squares else ()):
             return None
+        if rules.model.random:  # random slopes make the spread vary, and the model knows it
+            return None
         outcome = self._choices[name := rules.outcomes[0]]
         if outcome.spec.errors is None and self._scheme != "joint" and (odd := odd_errors(self._overview)):
             outcome.make("errors", *odd)
-        if outcome.spec.errors == "varying":
+        if outcome.spec.errors == "varying" and not rules.structure:
             message = (
                 f"The spread of {name!r} around the model varies with its terms. The imputations allow for that, but "
                 "ordinary standard errors do not: ask for robust ones."

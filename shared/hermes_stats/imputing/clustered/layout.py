@@ -52,12 +52,14 @@ class Layout:
         return [Part(left, None, self._random_effects(self._structure.levels)), *parts] if left.any() else parts
 
     def _varying(self, clusters: Clusters) -> list[str]:
-        """The predictors that differ within these clusters, and not merely with the visit."""
+        """The predictors that differ within these clusters. The visit says nothing of a patient who has them all."""
         structure = self._structure
+        is_ragged = structure.table is None or (structure.table < 0).any()
         return [
             name
             for name in self._predictors
-            if not structure.is_timed(name) and len(structure.owner(name) or clusters.codes) > len(clusters)
+            if (is_ragged or not structure.is_timed(name))
+            and len(structure.owner(name) or clusters.codes) > len(clusters)
         ]
 
     def _once(self, clusters: Clusters) -> Part:
@@ -106,7 +108,8 @@ class Layout:
         if visits is None or table is None:
             return
         is_gone = after_last(step) if visits.is_ordered and not step.spec.censored else np.zeros(len(gaps), bool)
-        companions = columns_of(self._features, self._varying(patients))[:_MOST_COMPANIONS]
+        untimed = [name for name in self._varying(patients) if not structure.is_timed(name)]
+        companions = columns_of(self._features, untimed)[:_MOST_COMPANIONS]
         outer = self._random_effects(structure.levels[1:]) if structure.levels[1:] else ()
         for at in range(table.shape[1]):
             here, every = visits.codes == at, [each for each in range(table.shape[1]) if each != at]

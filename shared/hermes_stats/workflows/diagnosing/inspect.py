@@ -24,7 +24,7 @@ from hermes_stats.workflows.diagnosing.pairs import associations, nonresponse
 from hermes_stats.workflows.diagnosing.patterns import gap_indicator
 from hermes_stats.workflows.diagnosing.posterior_predictive import Draws, Holdout
 from hermes_stats.workflows.diagnosing.request import InspectionOptions
-from hermes_stats.workflows.diagnosing.visits import courses
+from hermes_stats.workflows.diagnosing.visits import courses, from_cluster
 
 _MOST_ROWS, _MOST_DRAWS, _REGRESSIONS = 20_000, 20_000_000, 3
 UNSETTLED = ("not_converged", "iterations_capped")
@@ -192,5 +192,13 @@ class _Inspector:
             values = completed[name].values
             if (imputed := ~np.isnan(values) & self._open_gaps(self._sample, name)).any() and observed.any():
                 coded = zero_filled(values) if code is None else (values == code) * 1.0
-                found.append(departure(coded, matrix, candidates, observed, imputed))
+                structure = self._rules.structure if completed.rows == self._imputation.dataset.rows else None
+                owner = structure and structure.owner(name)
+                more = from_cluster(coded, observed, structure) if structure and not owner else matrix[:0]
+                terms = [*candidates, *range(len(matrix), len(matrix) + len(more))]
+                counted = owner.ranks(1.0 - observed) == 0 if owner else True
+                if (imputed & counted).any():
+                    found.append(
+                        departure(coded, np.vstack([matrix, more]), terms, observed & counted, imputed & counted)
+                    )
         return found

@@ -6,12 +6,13 @@ import numpy as np
 
 from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.core import Floats, finite
+from hermes_stats.core import Flags, Floats, finite
 from hermes_stats.data import Column, missing_flags
 from hermes_stats.imputing.plan import Rules
+from hermes_stats.planning.evidence.associations import standardised
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.workflows.diagnosing.description import Attendance, Dropout
-from hermes_stats.workflows.diagnosing.encoding import levels_of
+from hermes_stats.workflows.diagnosing.encoding import levels_of, zero_filled
 from hermes_stats.workflows.diagnosing.inspection import Course, Courses
 
 _MOST_VARIABLES, _MOST_PATIENTS, _MOST_IMPUTATIONS = 3, 12, 5
@@ -51,6 +52,19 @@ def dropout(rules: Rules) -> Iterator[Dropout]:
         ]
         patient = structure.levels[0].name
         yield Dropout(variable=column.name, cluster=patient, visit=structure.visits.name, arm=arm, counts=counts)
+
+
+def from_cluster(values: Floats, observed: Flags, structure: Structure) -> Floats:
+    """What else a completed variable may be expected to follow: its clusters' other observed values, and its last."""
+    centred, terms = values - values[observed].mean(), []
+    for each in structure.levels:
+        others = each.sums(centred * observed)[each.codes] - centred * observed
+        terms.append(others / np.maximum(each.sums(observed)[each.codes] - observed, 1))
+    if structure.visits:
+        rows, patients = structure.levels[0].members(np.arange(len(structure.levels[0])), structure.visits.times)
+        terms.append(np.zeros(len(values)))
+        terms[-1][rows[1:]] = centred[rows[:-1]] * (patients[1:] == patients[:-1])
+    return zero_filled(standardised(np.array(terms)))
 
 
 def courses(column: Column, draws: Floats, structure: Structure | None, seed: int) -> Courses | None:
