@@ -17,7 +17,7 @@ from benchmarks.clustered import SCENARIOS
 from benchmarks.measuring import measure, verdict
 
 MODELS = {"intercept": "y ~ arm * week + (1 | patient)", "slope": SCENARIOS["dropout"].model}
-PEERS = ["Rscript", Path(__file__).with_name("mixed.R")]
+PEERS = ["Rscript", Path(__file__).with_name("peers") / "mixed.R"]
 
 
 def seconds(work):

@@ -19,7 +19,7 @@ from pathlib import Path
 from benchmarks.measuring import HERMES, ONE_THREAD, hardware, measure, verdict, workload_file
 
 MODEL = "x2 ~ x3 + b1 + x4"
-MICE = ["Rscript", Path(__file__).with_name("mice.R")]
+MICE = ["Rscript", Path(__file__).with_name("peers") / "mice.R"]
 TIMES_MICE = {"ward": 30, "survey": 100, "cohort": 100, "labs": 100, "registry": 100}
 PYTHON_PEERS = [name for name in ("statsmodels", "sklearn", "miceforest") if find_spec(name)]
 

@@ -74,7 +74,7 @@ def speed() -> None:
     if not has_mice():
         raise SystemExit("This takes R with the package mice.")
     with tempfile.TemporaryDirectory() as folder:
-        file, script = workload_file(Path(folder), "ward"), Path(__file__).with_suffix(".R")
+        file, script = workload_file(Path(folder), "ward"), Path(__file__).with_name("peers") / "validation.R"
         mice = float(measure("Rscript", script, file, MODEL, M, ITERATIONS, MICE_REPEATS, **ONE_THREAD).printed)
         print(f"mice, {MICE_REPEATS} repeats: {mice:.1f} s. Against that, {OUR_REPEATS} repeats", flush=True)
         alike, _ = _timed(file, {f"x{j}": {"method": "pmm", "compatible": False} for j in range(2, 7)}, 1)

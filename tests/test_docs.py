@@ -21,7 +21,6 @@ import typer.main
 import hermes_mi as hm
 from hermes_console.main import build_app
 from tests.program import ROOT, STUDY_SPEC, hermes
-from tests.services.fixtures import embedded  # noqa: F401
 from tests.shown import agrees, excerpt
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}

@@ -18,13 +18,16 @@ def unused(result):
     return [each.message.split("`")[1] for each in result.notices if each.code == "planned_part_unused"]
 
 
-@pytest.fixture(scope="module")
-def unplanned():
+def without_parts(made):
     """The same imputed values, with a plan that names neither the rows nor the clusters."""
-    made = hm.impute(study(), MODEL, **PARTS, **QUICK)
     spec = made._imputation.plan.spec.model_copy(update=dict.fromkeys(PARTS))
     plan = made._imputation.plan.model_copy(update={"spec": spec})
     return hm.Imputation(made._backend, replace(made._imputation, plan=plan))
+
+
+@pytest.fixture(scope="module")
+def unplanned():
+    return without_parts(hm.impute(study(), MODEL, **PARTS, **QUICK))
 
 
 @pytest.fixture(scope="module", params=["direct", "served", "uploaded"])
@@ -87,9 +90,10 @@ def test_the_automatic_m_is_judged_on_the_rows_of_the_analysis():
     assert some.m == 20 < whole.m
 
 
-def test_a_selection_follows_the_plan_or_the_spec(unplanned):
+def test_a_selection_follows_the_plan_or_the_spec():
     rows = {"where": PARTS["where"]}
-    planned, expected = hm.impute(study(), MODEL, **rows, **QUICK), unplanned.select(**rows).table
+    planned = hm.impute(study(), MODEL, **rows, **QUICK)
+    expected = without_parts(planned).select(**rows).table
     assert planned.select().table.equals(expected) and unused(planned.select("chol ~ age")) == ["where"]
     assert hm.select(study(), MODEL, spec=rows, **QUICK).table.equals(expected)
     study_of_two = hm.select(study(), [MODEL, "days ~ age"], spec=rows, **QUICK)
@@ -97,6 +101,6 @@ def test_a_selection_follows_the_plan_or_the_spec(unplanned):
 
 
 def test_the_cluster_of_a_sensitivity_analysis_overrides_the_specs():
-    expected = hm.impute(study(), MODEL, **QUICK).analyse(cluster="site").table.se.tolist()
+    expected = hm.run(study(), MODEL, cluster="site", **QUICK).table.se.tolist()
     for options in ({"spec": {"cluster": "site"}}, {"spec": {"cluster": "age"}, "cluster": "site"}):
         assert hm.sensitivity(study(), MODEL, "chol", [0], **options, **QUICK).table.se.tolist() == expected

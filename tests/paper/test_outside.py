@@ -11,14 +11,13 @@ import hermes_mi as hm
 from tests.paper.pages import Page
 from tests.program import ROOT, STUDY, hermes
 from tests.services.api import ok, refusal
-from tests.services.fixtures import embedded  # noqa: F401
 from tests.ward import MODEL, QUICK, QUICK_FLAGS, SPEC, save_ward, ward
 
 pytestmark = pytest.mark.slow
 WARD = ["ward.csv", "--spec=ward.toml", "--model", MODEL, *QUICK_FLAGS]
 
 
-def test_a_server_writes_the_same_report(embedded, folder, monkeypatch):  # noqa: F811
+def test_a_server_writes_the_same_report(embedded, folder, monkeypatch):
     save_ward(folder)
     user = embedded.user()
     monkeypatch.setenv("HERMES_TOKEN", user.token)
@@ -30,7 +29,7 @@ def test_a_server_writes_the_same_report(embedded, folder, monkeypatch):  # noqa
     assert user.pages("/v1/datasets", "datasets") == []
 
 
-def test_the_messages(embedded):  # noqa: F811
+def test_the_messages(embedded):
     user = embedded.user()
     with hm.Client(embedded.url, user.token) as client:
         imputation = client.impute(ward()[["age", "chol"]], "chol ~ age", **QUICK)

@@ -1,7 +1,5 @@
 import pytest
 
-from tests.services.fixtures import embedded, stack  # noqa: F401
-
 
 @pytest.fixture(scope="session", params=["embedded", pytest.param("stack", marks=pytest.mark.slow)])
 def server(request):

@@ -1,6 +1,4 @@
-"""Servers for any test. Import what you need into a test module or a conftest:
-
-    from tests.services.fixtures import embedded  # noqa: F401
+"""Servers for any test. Only the top conftest imports them: each further import would start another.
 
 `embedded.url` is its address, and `embedded.user().token` a new user's token.
 """

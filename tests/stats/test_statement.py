@@ -41,10 +41,11 @@ def test_a_selection_is_on_the_same_rows(table):
     assert hm.select(table, spec=SPEC).table.estimate["x"] == approx(2, abs=0.25)
 
 
-@pytest.mark.parametrize("verb", [hm.validate, hm.select])
-def test_a_part_that_cannot_be_allowed_for_is_refused(table, verb):
+def test_a_part_that_cannot_be_allowed_for_is_refused(table):
     with pytest.raises(hm.InputError, match="cannot allow for `cluster`"):
-        verb(table, spec=SPEC | {"cluster": "site"})
+        hm.select(table, spec=SPEC | {"cluster": "site"})
+    with pytest.raises(hm.InputError, match="cannot allow for random effects"):
+        hm.select(table, "y ~ x + (1 | site)", **QUICK)
 
 
 @pytest.mark.parametrize("part", [{"where": "sexx == 'm'"}, {"cluster": "sitee"}])

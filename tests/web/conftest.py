@@ -2,7 +2,6 @@ import shutil
 
 import pytest
 
-from tests.services.fixtures import embedded, stack  # noqa: F401
 from tests.web.browsing import Tab, chromium
 from tests.web.visiting import Visitor
 
@@ -17,18 +16,18 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def analyst(embedded):  # noqa: F811
+def analyst(embedded):
     return embedded.user()
 
 
 @pytest.fixture(scope="session")
-def visitor(embedded, analyst):  # noqa: F811
+def visitor(embedded, analyst):
     """The analyst, signed in with no browser."""
     return Visitor(embedded.web_url).sign_in(analyst.name)
 
 
 @pytest.fixture
-def tab(browser, embedded, analyst):  # noqa: F811
+def tab(browser, embedded, analyst):
     opened = Tab(browser, embedded.web_url).sign_in(analyst.name)
     yield opened
     opened.context.close()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hermes_mi as hm
+from tests.program import ROOT
 from tests.web.visiting import fields_of, link, text_of
 
 PLANNED = {"model": "Surv(days, died) ~ x + z", "where": "arm == 'a'"}
@@ -74,3 +75,27 @@ def test_the_report_takes_their_sensitivity_analysis(visitor, study):
     visitor.settled(f"{study}/sensitivity")
     page = visitor.settled(f"{study}/export")
     assert "The estimate for x" in text_of(visitor.get(link(page, "/report")))
+
+
+@pytest.mark.slow
+def test_a_trial_goes_from_its_notice_to_its_tipping_points(visitor):
+    study = visitor.upload((ROOT / "examples" / "trial.csv").read_text())
+    model, arms = "pain ~ baseline + arm * factor(week)", ["arm == 'treated'", "arm == 'placebo'"]
+    assert "dropped out" in text_of(visitor.settled(f"{study}/missing"))
+    assert "'patient' repeats" in text_of(visitor.submit(f"{study}/analysis", model=model))
+    together = {"cluster": "patient", "visit": "week", "fill_visits": "true"}
+    assert "'patient' repeats" not in text_of(visitor.submit(f"{study}/analysis", together))
+    assumed = {"after_dropout": "copy_reference", "reference": arms[1]}
+    visitor.submit(f"{study}/plan/variable?name=pain", assumed, do="automatic")
+    visitor.impute(study)
+    assert "imputed courses" in visitor.settled(f"{study}/inspect?variable=pain").text
+    visitor.settled(f"{study}/results")
+    visitor.submit(f"{study}/results", analysis="mmrm")
+    options = {**together, **QUICK, "analysis": "mmrm", "spec": {"variables": {"pain": assumed}}}
+    direct = hm.run(ROOT / "examples" / "trial.csv", model, **options).table.estimate
+    assert [each["estimate"] for each in result_on(visitor, f"{study}/results")["terms"]] == pytest.approx(list(direct))
+    visitor.submit(f"{study}/sensitivity", shifts="0, 20", where=arms[0], second=arms[1])
+    found = result_on(visitor, f"{study}/sensitivity")
+    assert len(found["grid"]) == 4 and found["tipping_points"][0]["term"] == "arm[treated] | week == 12"
+    report = text_of(visitor.get(link(visitor.settled(f"{study}/export"), "/report")))
+    assert "(copy reference)" in report and "To assess sensitivity" in report

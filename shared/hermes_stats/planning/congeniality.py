@@ -11,7 +11,7 @@ from hermes_stats.formula.columns import DesignColumn
 from hermes_stats.formula.syntax import Unary
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Rules
-from hermes_stats.models.model import Model, bind_model
+from hermes_stats.models.model import Model
 from hermes_stats.planning import thresholds
 from hermes_stats.planning.thresholds import most_automatic_m
 from hermes_stats.pooling.convergence import convergence, unsettled
@@ -101,16 +101,13 @@ def unplanned_rows(imputation: Imputation, request: AnalysisRequest, analysed: I
             yield Notice(code="unplanned_term", variable=min(used, default=None), message=message)
 
 
-def unplanned_clusters(imputation: Imputation, request: AnalysisRequest, analysed: Iterable[str]) -> Iterator[Notice]:
+def unplanned_clusters(imputation: Imputation, asked: Structure | None, analysed: Iterable[str]) -> Iterator[Notice]:
     """Rows that were imputed as strangers are less alike within a cluster than the real ones."""
-    if not (plan := imputation.plan):
+    if not (plan := imputation.plan) or not asked:
         return
     rules, dataset = Rules.bind(imputation.dataset, plan.spec), imputation.dataset
-    asked = Structure.of(
-        request, dataset, bind_model(request.model, dataset, request.family) if request.model else None
-    )
     planned = {len(each) for each in rules.structure.levels} if rules.structure else set()
-    for level in asked.levels if asked else ():
+    for level in asked.levels:
         for variable in (
             plan.spec.variables[name] for name in rules.inputs(analysed) if name in (plan.spec.order or ())
         ):

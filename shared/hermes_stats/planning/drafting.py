@@ -52,7 +52,7 @@ class Draft:
         self.notices += pooled_groups(imputed, self.variables, self.rules)
         self.notices += structure_notices({name: self._choices[name].spec for name in imputed}, spec, self.rules)
         self._check_dropouts(imputed)
-        self.notices += repeated_rows(self.rules.dataset) if spec.cluster is None and not self.rules.structure else ()
+        self.notices += repeated_rows(self.rules.dataset, self.rules.structure)
         copies = self._near_copies(imputed)
         self.order = self._one_pass or visit_order(imputed, spec.order, copies, self.rules)
         if spec.order is None:
@@ -135,7 +135,14 @@ class Draft:
 
     def _may_be_flexible(self, name: str) -> bool:
         is_free = self._scheme in (None, "chained") and not self._for_new_rows
-        return is_free and roles.may_be_flexible(name, self._stated[name], self.rules)
+        stated, structure = self._stated[name], self.rules.structure
+        has_visits = (
+            structure and structure.visits and self._choices[name].spec.clustering not in (None, "none", "once")
+        )
+        # Those who drop out lie beyond those who stay, and only a straight line reaches there.
+        if has_visits and name in self.rules.outcomes and not (stated.targeted or stated.method == "flexible"):
+            return False
+        return is_free and roles.may_be_flexible(name, stated, self.rules)
 
     def _choose_bounds(self, imputed: list[str]) -> None:
         moving = [name for name in self.rules.derived if not {*imputed}.isdisjoint(self.rules.inputs([name]))]
@@ -215,13 +222,8 @@ class Draft:
         found = departure_of(self._overview, drawn, auxiliary, errors) if drawn != asked else None
         departures = dict.fromkeys(drawn, found) if found else dict.fromkeys(asked, Departure("It is to be targeted"))
         for name in drawn:
-            clustering = self._choices[name].spec.clustering
             if reason := in_place_of_compatible(name, self._choices[name].spec, rules):
                 departures.setdefault(name, reason)
-            # Those who drop out lie beyond those who stay, and only a straight line reaches there.
-            has_visits = clustering not in (None, "none", "once") and rules.structure and rules.structure.visits
-            if has_visits and name in rules.outcomes and name not in asked:
-                departures.pop(name, None)
         return departures
 
     def _choose_errors(self, imputed: list[str]) -> str | None:

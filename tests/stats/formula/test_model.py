@@ -97,7 +97,7 @@ def test_an_event_that_is_not_plain_is_named(dataset):
         ("y ~ x^2", None, r"write I\(x\^2\)"),
         ("y ~ x / status", None, r"I\(a/b\)"),
         ("y ~ 2 * x", None, "not a term"),
-        ("y ~ x + (1 | class)", None, "random effects"),
+        ("y ~ x + 1 | class", None, "random effects"),
         ("y ~ blood pressure", None, "backticks"),
         ("y ~ . - clas", None, "Did you mean 'class'"),
         ("y ~ y + x", None, "is the outcome"),

@@ -25,14 +25,16 @@ def off_by(table, whole, model, term, **options):
     return (hm.run(table, model, m=4, seed=1, **options).table.estimate[term] - full.estimate) / full.se
 
 
-@pytest.mark.parametrize("layout", ["fixed", "shuffled", "irregular"])
+@pytest.mark.parametrize("layout", ["fixed", "shuffled", "irregular", "dated"])
 def test_dropout_leaves_the_effect_of_treatment(layout):
     whole = trial(1500).drop(columns=["centre", "crp", "ill", "falls"])
     if layout == "irregular":
         whole["week"] = whole.week + np.random.default_rng(1).uniform(0, 0.5, len(whole)).round(2)
+    if layout == "dated":
+        whole["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(whole.patient + 7 * whole.week, "D")
     table = with_dropout(whole).sample(frac=1, random_state=1) if layout == "shuffled" else with_dropout(whole)
     arguments = table, whole, "score ~ arm * week", "arm[treated]:week"
-    assert abs(off_by(*arguments, cluster="patient")) < 2.5
+    assert abs(off_by(*arguments, cluster="patient", visit="date" if layout == "dated" else None)) < 2.5
     assert abs(off_by(*arguments, cluster="patient", spec=STRANGERS)) > 6
 
 
@@ -153,7 +155,8 @@ def test_an_identifier_that_repeats_is_noticed_and_is_no_predictor():
     strangers = hm.impute(table, "score ~ arm * week", m=2)
     assert "repeated_rows" in codes(strangers.analyse())
     assert codes(strangers.analyse(MIXED)) & {"repeated_rows", "unplanned_term"} == {"unplanned_term"}
-    assert not codes(hm.run(table, MIXED, m=2)) & {"repeated_rows", "unplanned_term"}
+    assert not codes(hm.run(table, MIXED, where="week > 0", m=2)) & {"repeated_rows", "unplanned_term"}
+    assert "repeated_rows" in codes(hm.run(table, "score ~ arm * week", cluster="centre", m=2, iterations=1))
 
 
 @settings(max_examples=15)

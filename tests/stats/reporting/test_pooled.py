@@ -19,6 +19,8 @@ REQUESTS = {
     "risks": {"by": "stage", "variables": "died"},
     "kaplan_meier": {"model": SURVIVAL},
     "life_table": {"model": SURVIVAL},
+    "gee": {"model": MODEL, "cluster": "age"},
+    "mmrm": {"model": MODEL, "cluster": "patient", "visit": "died"},
 }
 
 

@@ -41,8 +41,11 @@ class Layout:
         self._predictors = sorted(
             predictors, key=lambda name: (name not in rules.outcomes, name not in rules.analysis_variables)
         )
-        visits = structure.visits
-        self._times: Floats | None = visits.times if visits and visits.is_ordered else None
+        visits, patients = structure.visits, structure.levels[0]
+        self._times: Floats | None = None  # since the patient's first row, since a date has no common origin
+        if visits and visits.is_ordered:
+            first = patients.ranges(visits.times)[0][patients.codes] if structure.table is None else 0
+            self._times = visits.times - first
 
     def parts(self, gaps: Flags) -> list[Part]:
         if clusters := self._step.owner:
@@ -110,7 +113,9 @@ class Layout:
         is_gone = after_last(step) if visits.is_ordered and not step.spec.censored else np.zeros(len(gaps), bool)
         untimed = [name for name in self._varying(patients) if not structure.is_timed(name)]
         companions = columns_of(self._features, untimed)[:_MOST_COMPANIONS]
-        outer = self._random_effects(structure.levels[1:]) if structure.levels[1:] else ()
+        # An auxiliary variable's other visits tell enough of its centre.
+        is_wanted = not self._rules.model or step.name in self._rules.analysis_variables
+        outer = self._random_effects(structure.levels[1:]) if structure.levels[1:] and is_wanted else ()
         for at in range(table.shape[1]):
             here, every = visits.codes == at, [each for each in range(table.shape[1]) if each != at]
             for is_late in (False, True):
@@ -134,7 +139,7 @@ class Layout:
     def _arms(self) -> list[Flags]:
         """An outcome's course may differ between the arms in any way."""
         step, rules = self._step, self._rules
-        if rules.by or step.spec.donor_group or not (step.name in rules.outcomes and rules.arm in self._predictors):
+        if step.spec.donor_group or not (step.name in rules.outcomes and rules.arm in self._predictors):
             return []
         values = rules.dataset[rules.arm or ""].values
         return [values == each for each in np.unique(values)]

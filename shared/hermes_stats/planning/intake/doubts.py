@@ -10,6 +10,7 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
+from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.core import Flags, Floats, Notice
 from hermes_stats.core.formatting import counted
 from hermes_stats.core.wording import first_few, rows_in_words
@@ -36,15 +37,18 @@ def variable_doubts(dataset: Dataset, names: Iterable[str]) -> Iterator[Notice]:
             yield from _unordered(column)
 
 
-def repeated_rows(dataset: Dataset) -> Iterator[Notice]:
-    for column in (each for each in dataset if each.type == "id"):
+def repeated_rows(dataset: Dataset, structure: Structure | None) -> Iterator[Notice]:
+    """Of identifiers that tell more rows apart than the clusters do."""
+    for column in (each for each in dataset if each.type == "id" and not (structure and each.name in structure.keys)):
         counts = np.bincount(cell_codes(column)[~np.isnan(column.values)])
-        if repeats := int((counts > 1).sum()):
+        if (repeats := int((counts > 1).sum())) and not (
+            structure and np.count_nonzero(counts) <= len(structure.levels[0])
+        ):
             message = (
                 f"{column.name!r} repeats: {repeats:,} of its {np.count_nonzero(counts):,} values have more than one "
                 "row. Each row counts as another patient, so intervals may be too narrow. If those rows belong "
-                f"together, write cluster = {_toml(column.name)} in the spec."
-            )
+                f"together, write cluster = {_toml(column.name)} in the spec"
+            ) + (f", or add (1 | {column.name}) to a mixed model." if structure else ".")
             yield Notice(code="repeated_rows", variable=column.name, message=message)
 
 

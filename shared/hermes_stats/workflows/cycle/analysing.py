@@ -5,6 +5,7 @@ from os import cpu_count
 
 from hermes_stats.analysing.frame import frame_of
 from hermes_stats.analysing.nested import likelihood_ratio_test, tested_terms
+from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.running import analyse_completed, check, model_of, variables_of
 from hermes_stats.core import InputError, LimitError, Notice, distinct, one_blas_thread
@@ -70,11 +71,9 @@ def conclude(
         notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
         notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
         notices += variable_doubts(imputation.dataset, used)
-        if request.cluster is None and not (model and model.random):
-            notices += repeated_rows(imputation.dataset)
-        else:
-            notices = [each for each in notices if each.code != "repeated_rows"]
-            notices += unplanned_clusters(imputation, request, used)
+        structure = Structure.of(request, imputation.dataset, model)
+        notices = [each for each in notices if each.code != "repeated_rows"]  # the plan's was of its own analysis
+        notices += [*repeated_rows(imputation.dataset, structure), *unplanned_clusters(imputation, structure, used)]
         complete_case = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None:

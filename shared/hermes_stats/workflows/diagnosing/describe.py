@@ -40,7 +40,7 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
         common, count = patterns.patterns(dataset, _MOST_PATTERNS)
         gaps = _Gaps(rules, spec, tick)
         doubts = [*duplicate_rows(dataset, spec), *variable_doubts(dataset, dataset.names)]
-        doubts += repeated_rows(dataset) if spec.cluster is None and not rules.structure else ()
+        doubts += repeated_rows(dataset, rules.structure)
         return Description(
             rows=dataset.rows,
             complete_rows=int(np.sum(~any_gap(dataset))),
