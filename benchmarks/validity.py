@@ -16,8 +16,9 @@ import numpy as np
 
 import hermes_mi as hm
 from benchmarks import clustered, scenarios
+from benchmarks.clinical import scenarios as clinical
 
-SCENARIOS = scenarios.SCENARIOS | clustered.SCENARIOS
+SCENARIOS = scenarios.SCENARIOS | clustered.SCENARIOS | clinical.SCENARIOS
 COVERAGE = (0.925, 0.975)
 
 

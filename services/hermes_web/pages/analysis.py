@@ -14,7 +14,18 @@ from hermes_web.study import Study, stated
 from hermes_web.visit import Pages, Visit
 
 router = Pages(prefix="/datasets/{dataset}")
-_TOGETHER = ("cluster", "visit", "fill_visits")
+_FURTHER = (
+    "cluster",
+    "visit",
+    "fill_visits",
+    "censoring",
+    "weights",
+    "strata",
+    "marginal",
+    "propensity",
+    "estimand",
+    "effect",
+)
 
 
 @router.page("/analysis", "GET POST")
@@ -26,9 +37,9 @@ def analysis(visit: Visit) -> Response:
         picked = _was_picked(form, before)
         model = _formula(form) if picked else form["model"]
         if not form.errors:
-            with form.checking("outcome" if picked else "model", ["family", *_TOGETHER]):
-                keys = {"model": model or None, "family": form["family"] or None}
-                keys |= {key: form.raw(key) or None for key in _TOGETHER}
+            with form.checking("outcome" if picked else "model", ["family", "subgroups", *_FURTHER]):
+                keys: dict[str, Any] = {"model": model or None, "family": form["family"] or None}
+                keys |= {key: form.raw(key) or None for key in _FURTHER} | {"subgroups": form.lines("subgroups")}
                 study.state(Spec.model_validate(stated(study.spec) | keys))
                 return study.go("plan")
     return study.page(
@@ -36,7 +47,12 @@ def analysis(visit: Visit) -> Response:
         form=form if visit.posted else before,
         spellings={each.name: quoted_name(each.name) for each in variables},
         all_names=list(
-            dict.fromkeys([*(each.name for each in study.dataset.variables), *before.stated("cluster").values()])
+            dict.fromkeys(
+                [
+                    *(each.name for each in study.dataset.variables),
+                    *before.stated("cluster", "weights", "strata").values(),
+                ]
+            )
         ),
         events=[each.name for each in variables if each.type == "binary" or each.name == before.raw("event")],
     )
@@ -65,10 +81,12 @@ def _formula(form: Form) -> str:
 def _fields(study: Study) -> dict[str, Any]:
     spec, known = study.spec, [each.name for each in study.dataset.variables if each.type in IMPUTABLE]
     fields = {"model": spec.model, "family": spec.family, "outcome": "", "event": ""}
-    fields |= {key: getattr(spec, key) for key in _TOGETHER}
+    fields |= {key: getattr(spec, key) for key in _FURTHER} | {"subgroups": "\n".join(spec.subgroups or ())}
     if not spec.model:
         return fields
     outcome = parse_formula(spec.model).outcome
     left = [each for each in names(outcome) if each in known]
+    if is_survival(outcome) and len(outcome.arguments) > 2:  # the pickers have no time of entry
+        return fields
     terms = [each for each in variables_of(spec.model, known) if each in known and each not in left]
     return fields | dict(zip(("outcome", "event")[: 1 + is_survival(outcome)], left, strict=False)) | {"terms": terms}

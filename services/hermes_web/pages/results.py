@@ -11,7 +11,7 @@ from hermes_stats.analysing.statement import Statement
 from hermes_stats.formula import quoted_name
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.reporting.glossary import explain
-from hermes_stats.workflows.cycle.planned import as_planned, beside_model
+from hermes_stats.workflows.cycle.planned import as_planned, beside_model, inherited
 from hermes_web.forms import Form, joined
 from hermes_web.plan_edits import variables_of
 from hermes_web.study import Study, imputed, succeeded
@@ -22,7 +22,8 @@ _TAKES: dict[str, list[str]] = {
     name: ["analysis", *(key for key in each.allowed if key != "package")] for name, each in ANALYSES.items()
 }
 _TITLES = {name: explain(name).title for name in ANALYSES} | {"regression": "Regression"}
-_BY_LINE = ("contrasts", "predict")
+_BY_LINE = ("contrasts", "predict", "subgroups")
+_NUMBERS = ("times", "quantiles")
 
 
 @router.page("/results", "GET POST")
@@ -82,15 +83,19 @@ def analysis_of(study: Study, imputation: ImputationView) -> dict[str, Any]:
     return keys | _taken(keys["analysis"], as_planned(Statement(model=keys.get("model")), planned), but=keys)
 
 
-def _taken(analysis: str, planned: Statement, but: Collection[str] = ()) -> dict[str, str]:
-    return {key: part for key, part in beside_model(planned).items() if key in _TAKES[analysis] and key not in but}
+def _taken(analysis: str, planned: Statement, but: Collection[str] = ()) -> dict[str, Any]:
+    return {
+        key: part
+        for key, part in beside_model(planned).items()
+        if key in inherited(analysis, planned) and key not in but
+    }
 
 
 def _read(form: Form, key: str) -> Any:
     if key in _BY_LINE:
         return form.lines(key)
-    return form.all(key) if key == "variables" else form.items(key) if key == "times" else form[key]
+    return form.all(key) if key == "variables" else form.items(key) if key in _NUMBERS else form[key]
 
 
 def _written(key: str, value: Any) -> Any:
-    return "\n".join(value) if key in _BY_LINE else joined(value) if key == "times" else value
+    return "\n".join(value) if key in _BY_LINE else joined(value) if key in _NUMBERS else value

@@ -9,7 +9,7 @@ from hermes_stats.analysing.crosstabs import crosstab, risks
 from hermes_stats.analysing.descriptives import descriptives
 from hermes_stats.analysing.regression import check_regression, regression
 from hermes_stats.analysing.request import AnalysisName, AnalysisRequest
-from hermes_stats.analysing.survival import check_survival, kaplan_meier, life_table
+from hermes_stats.analysing.survival import check_survival, cumulative_incidence, kaplan_meier, life_table
 from hermes_stats.core import InputError
 from hermes_stats.data import Dataset, VariableType
 from hermes_stats.models.model import Model
@@ -30,20 +30,36 @@ class Analysis:
 
 
 _MODEL_KEYS = ("family", "against", "contrasts")
-_REGRESSION_KEYS = (*_MODEL_KEYS, "robust", "cluster", "visit", "anova", "unadjusted", "predict", "times")
+_SURVEY_KEYS = ("weights", "strata", "cluster")
+_WEIGHT_KEYS = (*_SURVEY_KEYS, "propensity", "estimand")
+_EFFECT_KEYS = ("marginal", "subgroups", "effect")
+_REGRESSION_KEYS = (
+    *(*_MODEL_KEYS, "robust", "visit", "anova", "unadjusted", "predict", "times", "censoring", "ph_test"),
+    *(*_WEIGHT_KEYS, *_EFFECT_KEYS),
+)
 _CATEGORIES: tuple[VariableType, ...] = ("binary", "categorical", "ordered")
 
 ANALYSES: dict[AnalysisName, Analysis] = {
     "regression": Analysis(regression, ("model",), _REGRESSION_KEYS, check_regression),
-    "descriptives": Analysis(descriptives, (), ("variables", "by"), default_types=("numeric", *_CATEGORIES)),
+    "descriptives": Analysis(
+        descriptives, (), ("variables", "by", *_SURVEY_KEYS), default_types=("numeric", *_CATEGORIES)
+    ),
     "correlations": Analysis(correlations, (), ("variables", "by"), default_types=("numeric",)),
     "comparison": Analysis(comparison, ("by",), ("variables", "reference"), default_types=("numeric",)),
     "crosstab": Analysis(crosstab, ("by",), ("variables",), default_types=_CATEGORIES),
     "risks": Analysis(risks, ("variables", "by"), ("reference", "exposure")),
-    "kaplan_meier": Analysis(kaplan_meier, ("model",), ("times",), check_survival),
+    "kaplan_meier": Analysis(
+        kaplan_meier, ("model",), ("times", "quantiles", "horizon", *_WEIGHT_KEYS), check_survival
+    ),
+    "cumulative_incidence": Analysis(
+        cumulative_incidence, ("model",), ("times", "censoring", *_WEIGHT_KEYS), check_survival
+    ),
     "life_table": Analysis(life_table, ("model",), ("times",), check_survival),
     "gee": Analysis(
-        regression, ("model", "cluster"), (*_MODEL_KEYS, "correlation", "visit", "unadjusted"), check_regression
+        regression,
+        ("model", "cluster"),
+        (*_MODEL_KEYS, "correlation", "visit", "unadjusted", *_EFFECT_KEYS),
+        check_regression,
     ),
     "mmrm": Analysis(regression, ("model", "cluster", "visit"), (*_MODEL_KEYS, "by", "reference"), check_regression),
 }

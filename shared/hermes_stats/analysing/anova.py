@@ -48,14 +48,14 @@ def _steps(model: Model, problem: Problem, fitted: Fit) -> Iterator[tuple[str, i
     """Each term's degrees of freedom, and its sum of squares or deviance."""
     columns: dict[str, list[str]] = {}
     for column in model.columns:
-        if column.name in fitted.terms:
+        if column.name in fitted.columns:
             columns.setdefault(column.term, []).append(column.name)
     included = list(problem.terms[: problem.intercept])
-    before = _lack_of_fit(problem.with_terms(included))
+    before, parameters = _lack_of_fit(problem.with_terms(included)), list(model.parameters.values())
     for term, names in columns.items():
         included += names
         after = _lack_of_fit(problem.with_terms(included))
-        yield term, len(names), max(before - after, 0.0)
+        yield term, sum(map(parameters.count, names)), max(before - after, 0.0)
         before = after
 
 

@@ -1,19 +1,24 @@
 """From a statement and a dataset to the arrays of a regression."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hermes_stats.analysing.repeated.structure import cluster_of, visit_column
-from hermes_stats.analysing.rows import rows_of
+from hermes_stats.analysing.rows import Rows, rows_of
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.core import Floats, Integers, Notice
+from hermes_stats.analysing.weighting.propensity import balancing, score_model
+from hermes_stats.analysing.weighting.survey import Survey, survey_of
+from hermes_stats.core import Floats, InputError, Integers, Notice
+from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import Dataset
 from hermes_stats.data.clusters import Clusters
 from hermes_stats.formula import Operand, Values, bind_expression, names
+from hermes_stats.formula.columns import bind_predictor
 from hermes_stats.models.model import Model, bind_model
 from hermes_stats.models.problem import Problem
+from hermes_stats.pooling.results import Statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +31,58 @@ class Frame:
     rows: Integers
     keys: dict[str, Floats]  # of `cluster`, and of the variables that random effects are by
     notices: tuple[Notice, ...]
+    survey: Survey | None = None  # with weights whose mean is 1
+    statistics: tuple[Statistic, ...] = ()  # on the weights
+    censoring: str | None = None
 
     def rebound(self, text: str) -> Model:
-        return bind_model(text, self.dataset, self.model.family.name).within(self.values)
+        return bind_model(text, self.dataset, self.model.family.name, self.censoring).within(self.values)
 
     def clusters_by(self, *keys: str) -> Clusters:
         return Clusters.of(":".join(keys), *(self.keys[each] for each in keys))
 
-    def problem(self) -> Problem:
-        return self.model.problem(self.values)
+    def problem(self, model: Model | None = None) -> Problem:
+        problem = (model or self.model).problem(self.values)
+        return replace(problem, weights=self.survey.weights) if self.survey else problem
 
 
-def frame_of(request: Statement, dataset: Dataset) -> Frame:
-    model = bind_model(request.model or "", dataset, request.family)
-    rows = rows_of(request, dataset)
+def frame_of(
+    request: Statement, dataset: Dataset, *, is_curve: bool = False, balanced: bool = True, model: Model | None = None
+) -> Frame:
+    """`is_curve`: clusters alone make a survey. Unless `balanced`, no propensity score is fitted.
+
+    `model` is the request's, where it was bound to other rows.
+    """
+    model, rows = model or request.bound(dataset), rows_of(request, dataset)
+    survey = survey_of(request, rows) if request.is_weighted or (is_curve and request.cluster) else None
+    models = [model, *([score_model(request, dataset)] if request.propensity else [])]
     groups = {each: cluster_of(each, dataset) for each in (request.cluster, *model.grouping) if each is not None}
-    kept = np.flatnonzero(rows.usable([*operands_of(model, dataset), *groups.values()]))
+    kept = np.flatnonzero(rows.usable([*(e for each in models for e in operands_of(each, dataset)), *groups.values()]))
     values: Values = dataset.values
     keys = {name: each.evaluate(values)[kept] for name, each in groups.items()}
     if request.visit is not None:
         visit_column(request.visit, dataset)
+    check_entries(model, rows)
     if len(kept) < dataset.rows:
-        values = {name: values[name].take(kept) for name in model.variables}
+        values = {name: values[name].take(kept) for each in models for name in each.variables}
         whole, model = model, model.within(values)
-        rows.notices.update(dict.fromkeys(_moved_references(whole, model)))
-    return Frame(model, dataset, values, kept, keys, (*model.notices, *rows.notices))
+        rows.notices.update(dict.fromkeys(() if is_curve else _moved_references(whole, model)))
+    notices, statistics = [*(models[0] if is_curve else model).notices, *rows.notices], list[Statistic]()
+    if survey and len(weights := (survey := survey.of_rows(kept)).weights):
+        if request.propensity and balanced:
+            weights, statistics, remarks = balancing(models[1], dataset, request.estimand, values, weights)
+            notices += remarks
+        survey = replace(survey, weights=weights / weights.mean())
+    return Frame(model, dataset, values, kept, keys, tuple(notices), survey, tuple(statistics), request.censoring)
+
+
+def check_entries(model: Model, rows: Rows) -> None:
+    response = model.response(rows.dataset.values) if model.beside else ()
+    if response and len(late := np.flatnonzero((response[2] >= response[0]) & rows.picked)):
+        raise InputError(
+            f"The exit {model.outcome[0].label} is not after the entry {model.beside[0].label} in "
+            f"{rows_in_words(late)}. Correct the times, or leave those rows out with `where`."
+        )
 
 
 def _moved_references(whole: Model, part: Model) -> Iterator[Notice]:
@@ -65,4 +97,5 @@ def _moved_references(whole: Model, part: Model) -> Iterator[Notice]:
 
 def operands_of(model: Model, dataset: Dataset) -> list[Operand]:
     others = [bind_expression(each, dataset) for each in (*model.outcome, *model.offsets)]
-    return [*others, *(each.operand for each in model.predictors.values())]
+    predictors = [*model.predictors.values(), *(bind_predictor(each, dataset) for each in model.beside)]
+    return [*others, *(each.operand for each in predictors)]

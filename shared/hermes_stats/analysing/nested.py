@@ -15,8 +15,10 @@ from hermes_stats.pooling.results import PooledTest
 
 def tested_terms(model: Model, smaller: Model) -> list[str]:
     """The coefficients that the smaller model sets to 0."""
-    if smaller.outcome != model.outcome or set(smaller.offsets) != set(model.offsets):
-        raise InputError(f"{smaller.text!r} has another outcome or offset than {model.text!r}. Give both the same.")
+    if (smaller.outcome, smaller.beside) != (model.outcome, model.beside) or set(smaller.offsets) != set(model.offsets):
+        raise InputError(
+            f"{smaller.text!r} has another outcome, offset or strata than {model.text!r}. Give both the same."
+        )
     if set(smaller.random) != set(model.random):
         raise InputError(f"Only fixed terms are tested. Give {smaller.text!r} the random effects of {model.text!r}.")
     ours, theirs = _coefficients(model), _coefficients(smaller)
@@ -47,7 +49,7 @@ def likelihood_ratio_test(
     fits = list(in_parallel(lambda index: [fit(each) for each in both(index)], range(1, m + 1), workers))
     if any(fitted.separated or np.isinf(fitted.log_likelihood) for pair in fits for fitted in pair):
         return None
-    terms = [fitted.terms for fitted in fits[0]]
+    terms = [fitted.columns for fitted in fits[0]]
     estimates = [np.mean([pair[side].estimates for pair in fits], axis=0) for side in (0, 1)]
     dispersions = [float(np.mean([pair[side].dispersion for pair in fits])) for side in (0, 1)]
 
@@ -59,4 +61,4 @@ def likelihood_ratio_test(
         return 2 * (larger - smaller)
 
     at_own = [2 * (larger.log_likelihood - smaller.log_likelihood) for larger, smaller in fits]
-    return d3(at_own, list(in_parallel(pooled, range(1, m + 1), workers)), len(terms[0]) - len(terms[1]))
+    return d3(at_own, list(in_parallel(pooled, range(1, m + 1), workers)), len(estimates[0]) - len(estimates[1]))

@@ -25,7 +25,7 @@ _SETTING = re.compile(r"""\s*+(`[^`]+`|[^=,`]+)\s*+==?\s*+("[^"]*"|'[^']*'|[^,]*
 def patient_of(text: str, model: Model, dataset: Dataset) -> Values:
     """From settings such as `age=60, sex=f`, one for each variable on the model's right side."""
     enforce("formula_length", len(text), "The length of the patient to predict for")
-    needed = names(*model.predictors, *model.offsets)
+    needed = names(*model.predictors, *model.offsets, *model.strata)
     patient, position = {}, 0
     while position < len(text):
         if not (setting := _SETTING.match(text, position)):
@@ -60,11 +60,17 @@ def _coded(text: str, column: Column) -> float:
 
 def predictions(text: str, times: Sequence[float], frame: Frame, problem: Problem, fitted: Fit) -> list[Statistic]:
     patient = patient_of(text, frame.model, frame.dataset)
-    row = frame.model.matrix(patient, 1)[[problem.terms.index(term) for term in fitted.terms], 0]
-    predictor = float(row @ fitted.estimates + np.sum(frame.model.offset(patient)))
-    se = math.sqrt(max(float(row @ fitted.covariance @ row), 0.0))
+    row = frame.model.matrix(patient, 1)[[problem.terms.index(term) for term in fitted.columns], 0]
+    predictor = se = stratum = 0.0
+    if problem.family.has_one_predictor:
+        predictor = float(row @ fitted.estimates + np.sum(frame.model.offset(patient)))
+        se = math.sqrt(max(float(row @ fitted.covariance @ row), 0.0))
+    if frame.model.strata:
+        stratum = float(frame.model.response({**{k: v[:1] for k, v in frame.values.items()}, **patient})[3][0])
+    if frame.survey and problem.family.is_survival and problem.family.has_likelihood:
+        raise InputError("A weighted Cox model predicts no survival. Ask for kaplan_meier with the same weights.")
     if not math.isfinite(se) and not problem.family.is_survival:  # survival has an error of its own
         raise OverflowError
     with np.errstate(all="ignore"):
-        found = problem.family.predict(problem, fitted, Patient(row, predictor, se), times)
+        found = problem.family.predict(problem, fitted, Patient(row, predictor, se, stratum), times)
     return [estimate_row(TABLE, text, each.name, each) for each in found]

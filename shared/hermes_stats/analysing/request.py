@@ -1,6 +1,6 @@
 """The one request that reaches every analysis."""
 
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, ValidationError
 
@@ -19,6 +19,7 @@ AnalysisName = Literal[
     "life_table",
     "gee",
     "mmrm",
+    "cumulative_incidence",
 ]
 Correlation = Literal["independence", "exchangeable", "ar1"]
 RegressionName = Literal["regression", "gee", "mmrm"]
@@ -49,6 +50,13 @@ class AnalysisRequest(Statement):
         default_factory=list, description="Sums of coefficients to estimate, such as 'stage[III] - stage[II]'."
     )
     predict: list[str] = Field(default_factory=list, description="Patients to predict for, such as 'age=60, sex=f'.")
+    ph_test: bool | None = optional("Test whether a Cox model's hazards are proportional.")
+    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] | None = optional(
+        "Shares, such as 0.25, to give the time until so many have had the event."
+    )
+    horizon: Annotated[float, Field(gt=0)] | None = optional(
+        "The end of the restricted mean survival time. By default as far as all groups are followed."
+    )
     package: PackageName | None = Field(None, description="The statistical package that does the analysis.")
 
 

@@ -127,7 +127,8 @@ def groups_of(predictors: Sequence[Predictor], dataset: Dataset) -> Groups:
     for predictor in predictors:
         found = as_category(predictor, dataset).levels or {}
         held = predictor.operand.evaluate(dataset.values)
-        codes = codes * len(found) + np.where(np.isnan(held), np.nan, np.searchsorted(list(found), held))
+        places = np.append(np.argsort(list(found)), 0)[np.searchsorted(sorted(found), held)]  # relevel() reorders
+        codes = codes * len(found) + np.where(np.isnan(held), np.nan, places)
         labels = [[*before, f"{predictor.label} = {level}"] for before in labels for level in found.values()]
         levels = [[*before, level] for before in levels for level in found.values()]
         if len(labels) > MOST_LEVELS:

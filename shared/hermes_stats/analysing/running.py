@@ -4,9 +4,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from hermes_stats.analysing.analyses import ANALYSES, check_keys
+from hermes_stats.analysing.effects.checking import check_statement
 from hermes_stats.analysing.packages.table import check_package
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import expression_of, rows_of
+from hermes_stats.analysing.weighting.propensity import score_model
 from hermes_stats.core import InputError, enforce, one_blas_thread, problems_of
 from hermes_stats.data import Dataset
 from hermes_stats.formula import names, parse_expression
@@ -18,16 +20,22 @@ from hermes_stats.pooling.results import PackageResult
 def check(request: AnalysisRequest, dataset: Dataset) -> AnalysisRequest:
     """Refuses what the incomplete data already show to be wrong, and fills in the defaults."""
     check_keys(request)
-    for key in ("variables", "times", "contrasts", "predict"):
-        enforce("terms", len(getattr(request, key)), f"The number of `{key}`")
+    for key in ("variables", "times", "contrasts", "predict", "quantiles"):
+        enforce("terms", len(getattr(request, key) or ()), f"The number of `{key}`")
     analysis, model = ANALYSES[request.analysis], model_of(request, dataset)
     check_package(request, model)
     rows_of(request, dataset)
+    check_statement(request, model, dataset)
     request = request.model_copy(update={"package": request.package or "builtin", "times": sorted(set(request.times))})
     if model and analysis.check_model:
         return analysis.check_model(request, dataset, model)
     usual = (each.name for each in dataset if each.type in analysis.default_types and not unfit_for_dot(each))
-    variables = list(dict.fromkeys(request.variables or (name for name in usual if name != request.by)))
+    variables = list(
+        dict.fromkeys(
+            request.variables
+            or (name for name in usual if name not in (request.by, request.weights, request.strata, request.cluster))
+        )
+    )
     if not variables:
         raise InputError(f"The data have no variable that suits the analysis {request.analysis}. Name `variables`.")
     request = request.model_copy(update={"variables": variables})
@@ -39,12 +47,15 @@ def check(request: AnalysisRequest, dataset: Dataset) -> AnalysisRequest:
 def variables_of(request: AnalysisRequest, dataset: Dataset) -> list[str]:
     """The variables that a checked request needs, in the order of the dataset."""
     texts = [*request.variables, request.by, request.exposure, request.cluster, request.visit]
+    texts += [request.weights, request.strata, *(request.subgroups or ())]
     used = set(names(*(expression_of(each, dataset) for each in texts if each is not None)))
     if request.where is not None:
         used.update(names(parse_expression(request.where)))
+    if request.propensity:
+        used.update(score_model(request, dataset).mentioned)
     for text in (request.model, request.against):
         if text is not None:
-            used.update(bind_model(text, dataset, request.family).mentioned)
+            used.update(bind_model(text, dataset, request.family, request.censoring).mentioned)
     return [name for name in dataset.names if name in used]
 
 
@@ -68,4 +79,4 @@ def _run(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
 
 
 def model_of(request: AnalysisRequest, dataset: Dataset) -> Model | None:
-    return None if request.model is None else bind_model(request.model, dataset, request.family)
+    return None if request.model is None else request.bound(dataset)

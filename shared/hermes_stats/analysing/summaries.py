@@ -72,6 +72,14 @@ def chi_square(name: str, counts: Floats, notices: dict[Notice, None]) -> Statis
     return Statistic(table="Tests", name=name, group="chi-square", kind="multivariate_test", value=value, df=df)
 
 
+def round_steps(low: float, high: float, most: int, *, beyond: bool = False) -> Floats:
+    """Round numbers at equal distances between the two. `beyond` adds the next."""
+    unit = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(each * unit for each in (1, 2, 5, 10) if (high - low) / (each * unit) <= most)
+    counts = range(math.ceil(low / step), math.floor(high / step) + 1 + beyond)
+    return np.array([float(f"{step * count:.12g}") for count in counts])
+
+
 def midranks(sample: Floats) -> Floats:
     _, which, counts = np.unique(sample, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - (counts - 1) / 2)[which]

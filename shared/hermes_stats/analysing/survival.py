@@ -1,110 +1,141 @@
-"""Survival curves (Kaplan and Meier 1958), life tables (Cutler and Ederer 1958) and the log-rank test (Mantel 1966)."""
+"""Survival curves (Kaplan and Meier 1958), life tables (Cutler and Ederer 1958) and cumulative incidence, by group."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hermes_stats.analysing.frame import operands_of
+from hermes_stats.analysing.curves.differences import gray, log_rank
+from hermes_stats.analysing.curves.estimates import SURVIVAL, Curve, counts, restricted_means
+from hermes_stats.analysing.curves.steps import Steps
+from hermes_stats.analysing.frame import frame_of
+from hermes_stats.analysing.packages.table import PACKAGES
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import groups_of, rows_of
-from hermes_stats.analysing.summaries import estimate_row
-from hermes_stats.core import Floats, InputError, Integers
+from hermes_stats.analysing.summaries import estimate_row, round_steps
+from hermes_stats.core import Floats, InputError, Notice
 from hermes_stats.data import Dataset
 from hermes_stats.formula.operands import number_label
+from hermes_stats.formula.outcome import NO_ENTRY
+from hermes_stats.models.families import FINE_GRAY
 from hermes_stats.models.model import Model, bind_model
-from hermes_stats.models.partial_likelihood import merged_times
+from hermes_stats.models.partial_likelihood import merged, merged_times
 from hermes_stats.models.problem import Estimate
 from hermes_stats.pooling.results import PackageResult, Statistic
 
-Curve = Callable[[Floats, Floats, Sequence[float], str], Iterator[Statistic]]
 _MOST_STEPS = 30
 
 
 def check_survival(request: AnalysisRequest, dataset: Dataset, model: Model) -> AnalysisRequest:
     """The times are settled here, from the incomplete data, so that every imputation reports on the same ones."""
-    if not model.family.is_survival or model.offsets or model.random:
+    if not model.family.is_survival or model.offsets or model.random or model.strata:
         raise InputError(f"{request.analysis} needs a model such as Surv(time, event) ~ group, or ~ 1 for one curve.")
-    groups_of(list(model.predictors.values()), dataset)
-    picked = rows_of(request, dataset).picked
-    times, events = (each[picked] if picked.any() else each for each in model.response(dataset.values))
+    if model.beside and request.analysis == "life_table":
+        raise InputError("A life table takes no time of entry. Use kaplan_meier.")
+    if request.analysis == "cumulative_incidence":
+        bind_model(model.text, dataset, FINE_GRAY.name, request.censoring)
+    groups, picked = groups_of(list(model.predictors.values()), dataset), rows_of(request, dataset).picked
+    times, events, codes = (
+        e[picked] if picked.any() else e for e in (*model.response(dataset.values)[:2], groups.codes)
+    )
     if np.isnan(times).all() or np.nanmin(times) < 0 or np.nanmax(times) == 0:
         raise InputError(f"The times in {model.text!r} are negative, or none is above 0. Correct them, or filter.")
+    known, last = ~np.isnan(times), float(np.nanmax(times))
+    if request.analysis == "kaplan_meier":
+        reach = min(
+            (times[known & (codes == each)].max() for each in np.unique(codes[known & (codes >= 0)])), default=0
+        )
+        if request.horizon and request.horizon > last:
+            raise InputError(
+                f"Follow-up ends before the `horizon` of {number_label(request.horizon)}. Take an earlier one."
+            )
+        if not request.horizon and reach > 0:
+            request = request.model_copy(update={"horizon": float(round_steps(0, reach, 20)[-1])})
     if request.times:
         if request.analysis == "life_table" and request.times[0] <= 0:
             raise InputError("The first row of a life table starts at 0, so its `times` must be above 0.")
         return request
-    known = ~np.isnan(times)
     steps = np.unique(merged_times(times[known])[events[known] == 1])
     if request.analysis == "life_table" or not 0 < len(steps) <= _MOST_STEPS:
-        steps = _round_times(float(np.nanmax(times)), 10 if request.analysis == "life_table" else 20)
+        steps = round_steps(0, last, 10 if request.analysis == "life_table" else 20, beyond=True)[1:]
     return request.model_copy(update={"times": steps.tolist()})
 
 
-def _round_times(last: float, most: int) -> Floats:
-    unit = 10.0 ** math.floor(math.log10(last / most))
-    step = next(each * unit for each in (1, 2, 5, 10) if last / (each * unit) <= most)
-    return np.array([float(f"{step * count:.12g}") for count in range(1, int(last / step) + 2)])
+class _Groups:
+    def __init__(self, request: AnalysisRequest, dataset: Dataset, family: str | None = None) -> None:
+        self._frame = frame = frame_of(request.model_copy(update={"family": family}), dataset, is_curve=True)
+        self.response, self.survey = frame.model.response(frame.values), frame.survey
+        if not len(frame.rows) or self.response[0].min() < 0:
+            raise InputError("No row has a time, an event and a group, or some times are negative. Check the data.")
+        self.is_late = len(self.response) > 2 and bool((self.response[2] != NO_ENTRY).any())
+        self.response = merged(self.response)
+        groups = groups_of(list(bind_model(request.model or "", dataset).predictors.values()), dataset)
+        self.members = {label: groups.codes[frame.rows] == code for code, label in enumerate(groups.labels)}
+        self._weights = self.survey.weights if self.survey else np.ones(len(frame.rows))
+
+    def curves(self) -> list[Curve]:
+        return [Curve(Steps(self.response, self._weights * rows), k, self.survey) for k, rows in self.members.items()]
+
+    def aligned(self) -> tuple[Steps, list[Steps]]:
+        everyone, present = Steps(self.response, self._weights), filter(np.any, self.members.values())
+        return everyone, [Steps(self.response, self._weights * rows, everyone.times) for rows in present]
+
+    def log_rank(self) -> list[Statistic]:
+        return [log_rank(*self.aligned(), self.survey)] if len(self.members) > 1 else []
+
+    def result(self, statistics: list[Statistic], notices: Sequence[Notice] = ()) -> PackageResult:
+        frame, df = self._frame, self.survey.df if self.survey else None
+        return PackageResult(
+            statistics=[*statistics, *frame.statistics],
+            rows=len(frame.rows),
+            notices=[*frame.notices, *notices],
+            df_complete=df,
+        )
 
 
 def kaplan_meier(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
-    return _by_group(request, dataset, _product_limit)
+    groups, statistics = _Groups(request, dataset), list[Statistic]()
+    curves, outside = groups.curves(), PACKAGES[request.package or "builtin"].curve
+    for curve, rows in zip(curves, groups.members.values(), strict=True):
+        if outside and len(curve.steps.times):
+            curve.hazards[1:], curve.greenwood[1:] = outside(tuple(each[rows] for each in groups.response))
+        statistics += curve.survival(request.times)
+        statistics += map(curve.quantile, sorted({0.5, *(request.quantiles or ())})) if rows.any() else []
+    statistics += restricted_means(curves, request.horizon, groups.survey) if request.horizon else []
+    notices = list(_emptied(curves)) if groups.is_late else []
+    return groups.result([*statistics, *groups.log_rank()], notices)
+
+
+def cumulative_incidence(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
+    groups = _Groups(request, dataset, FINE_GRAY.name)
+    curves = groups.curves()
+    statistics = [row for curve in curves for row in curve.incidence(request.times)]
+    notices = list(_emptied(curves)) if groups.is_late else []
+    if len(curves) > 1 and (groups.survey or groups.is_late):
+        message = "Gray's test is left out: it allows for no weights, clusters or late entry. Fit a regression."
+        notices.append(Notice(code="no_gray_test", message=message))
+    elif len(curves) > 1:
+        statistics.append(gray(groups.aligned()[1]))
+    return groups.result(statistics, notices)
+
+
+def _emptied(curves: Sequence[Curve]) -> Iterator[Notice]:
+    for curve in curves:
+        if (steps := curve.steps).hazards.sum(axis=0)[: len(steps.times) // 2].max(initial=0) >= 0.25:
+            message = (
+                f"So few of {curve.group} had entered at an early event that it decides the whole curve. "
+                "Start the time scale later, with an entry such as pmax(entry, 50)."
+            )
+            yield Notice(code="few_at_risk", message=message)
 
 
 def life_table(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
-    return _by_group(request, dataset, _actuarial)
-
-
-def _by_group(request: AnalysisRequest, dataset: Dataset, curve: Curve) -> PackageResult:
-    model, rows = bind_model(request.model or "", dataset), rows_of(request, dataset)
-    groups = groups_of(list(model.predictors.values()), dataset)
-    usable = rows.usable(operands_of(model, dataset))
-    times, events = (each[usable] for each in model.response(dataset.values))
-    if not len(times) or times.min() < 0:
-        raise InputError("No row has a time, an event and a group, or some times are negative. Check the data.")
-    times, codes = merged_times(times), groups.codes[usable]
-    statistics = [
-        row
-        for code, group in enumerate(groups.labels)
-        for row in curve(times[codes == code], events[codes == code], request.times, group)
+    groups = _Groups(request, dataset)
+    times, events = groups.response
+    rows = [
+        e for group, own in groups.members.items() for e in _actuarial(times[own], events[own], request.times, group)
     ]
-    if len(groups.labels) > 1:
-        statistics.append(_log_rank(times, events, codes))
-    return PackageResult(statistics=statistics, rows=len(times), notices=[*model.notices, *rows.notices])
-
-
-def _survival_row(name: str, group: str, time: float, hazard: float, variance: float) -> Statistic:
-    return estimate_row("Survival", name, group, Estimate.of_survival(name, time, hazard, variance))
-
-
-def _greenwood(at_risk: Floats, deaths: Floats) -> tuple[Floats, Floats]:
-    """Minus log survival and its variance, before the first step and after each."""
-    with np.errstate(all="ignore"):
-        steps = -np.log1p(-deaths / at_risk), deaths / (at_risk * (at_risk - deaths))
-    hazards, variances = (np.concatenate([[0.0], np.cumsum(np.where(deaths > 0, each, 0))]) for each in steps)
-    return hazards, variances
-
-
-def _counts(name: str, group: str, time: float, counts: dict[str, float]) -> Iterator[Statistic]:
-    for table, count in counts.items():
-        yield Statistic(table=table, name=name, group=group, time=time, kind="auxiliary", value=float(count))
-
-
-def _product_limit(times: Floats, events: Floats, wanted: Sequence[float], group: str) -> Iterator[Statistic]:
-    ordered = np.sort(times)
-    steps, deaths = np.unique(times[events == 1], return_counts=True)
-    hazards, variances = _greenwood((len(times) - np.searchsorted(ordered, steps)) * 1.0, deaths * 1.0)
-    for time in wanted:
-        passed, name = np.searchsorted(steps, time, "right"), number_label(time)
-        at_risk = len(times) - int(np.searchsorted(ordered, time))
-        if at_risk or math.isinf(hazards[passed]):  # past the last follow-up, survival is unknown
-            yield _survival_row(name, group, time, hazards[passed], variances[passed])
-        yield from _counts(name, group, time, {"At risk": at_risk, "Events so far": deaths[:passed].sum()})
-    if len(half := np.flatnonzero(hazards[1:] >= math.log(2) - 1e-9)):
-        # Where the curve lies exactly at a half, the median is the middle of that stretch.
-        flat = hazards[half[0] + 1] < math.log(2) + 1e-9 and len(half) > 1
-        median = float(steps[half[: 1 + flat]].mean())
-        yield Statistic(table="Median survival", name="median", group=group, kind="estimate", value=median)
+    return groups.result([*rows, *groups.log_rank()])
 
 
 def _actuarial(times: Floats, events: Floats, ends: Sequence[float], group: str) -> Iterator[Statistic]:
@@ -113,25 +144,13 @@ def _actuarial(times: Floats, events: Floats, ends: Sequence[float], group: str)
     leaving = np.bincount(interval, minlength=len(ends) + 1)
     deaths = np.bincount(interval, events, len(ends) + 1)
     entering = np.cumsum(leaving[::-1])[::-1]
-    hazards, variances = _greenwood(entering - 0.5 * (leaving - deaths).astype(float), deaths.astype(float))
+    at_risk = entering - 0.5 * (leaving - deaths)
+    with np.errstate(all="ignore"):
+        steps = -np.log1p(-deaths / at_risk), deaths / (at_risk * (at_risk - deaths))
+    hazards, variances = (np.cumsum(np.where(deaths > 0, each, 0)) for each in steps)
     for i, end in enumerate(ends):
         name = f"{number_label(ends[i - 1] if i else 0)} to {number_label(end)}"
-        if entering[i] or math.isinf(hazards[i + 1]):
-            yield _survival_row(name, group, end, hazards[i + 1], variances[i + 1])
-        counts = {"Entering": entering[i], "Events": deaths[i], "Withdrawn": leaving[i] - deaths[i]}
-        yield from _counts(name, group, end, counts)
-
-
-def _log_rank(times: Floats, events: Floats, codes: Integers) -> Statistic:
-    steps, deaths = np.unique(times[events == 1], return_counts=True)
-    members = [codes == code for code in np.unique(codes)]
-    at_risk = np.array([each.sum() - np.searchsorted(np.sort(times[each]), steps) for each in members], float)
-    total = at_risk.sum(axis=0)
-    shares = at_risk / total
-    excess = np.array([events[each].sum() for each in members]) - shares @ deaths
-    weighted = shares * (deaths * (total - deaths) / np.maximum(total - 1, 1))
-    covariance = np.diag(weighted.sum(axis=1)) - weighted @ shares.T
-    values, vectors = np.linalg.eigh(covariance)
-    kept = values > 1e-10 * max(values[-1], 1.0)
-    chi_square = float(((excess @ vectors[:, kept]) ** 2 / values[kept]).sum()) if kept.any() else None
-    return Statistic(table="Tests", name="log-rank", kind="multivariate_test", value=chi_square, df=kept.sum() or 1)
+        if entering[i] or math.isinf(hazards[i]):
+            yield estimate_row(SURVIVAL, name, group, Estimate.of_survival(name, end, hazards[i], variances[i]))
+        counted = {"Entering": entering[i], "Events": deaths[i], "Withdrawn": leaving[i] - deaths[i]}
+        yield from counts(name, group, end, counted)

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from hermes_stats.core import Floats, enforce, limit
+from hermes_stats.core import Floats, enforce, limit, suggestion
 from hermes_stats.data import Dataset
 from hermes_stats.formula.evaluate import bind_expression
-from hermes_stats.formula.operands import Operand, Values, number_label
-from hermes_stats.formula.syntax import Call, Expression, names
+from hermes_stats.formula.operands import Evaluator, Operand, Values, as_number, number_label
+from hermes_stats.formula.splines import Spline, spline_of
+from hermes_stats.formula.syntax import Call, Expression, Number, Text, names
 from hermes_stats.formula.terms import Term
 
 
@@ -21,6 +23,7 @@ class Factor:
     level: float | None  # the coded value that it indicates; None for a number
     operand: Operand = field(compare=False, repr=False)
     name: str = field(compare=False)
+    part: int = 0  # which column of a spline it is, from 1
 
     def evaluate(self, values: Values) -> Floats:
         held = self.operand.evaluate(values)
@@ -48,9 +51,15 @@ class Predictor:
     label: str
     operand: Operand
     levels: Mapping[float, str] | None
+    first: float | None = None  # the level that is asked for as the reference
+    spline: tuple[Call, Spline] | None = None
 
     def factors(self, *, contrasts: bool) -> list[Factor]:
         expression = self.operand.expression
+        if self.spline:
+            (call, spline), number = self.spline, as_number(self.operand)
+            columns = (Operand(call, "number", partial(_column, spline, j, number)) for j in range(len(spline)))
+            return [Factor(call, None, each, f"{self.label}[{j}]", j) for j, each in enumerate(columns, 1)]
         if self.levels is None or (contrasts and self.operand.kind == "truth"):
             return [Factor(expression, None, self.operand, self.label)]
         shown = list(self.levels.items())[contrasts:]
@@ -59,16 +68,46 @@ class Predictor:
     def within(self, seen: Values) -> "Predictor":
         if self.levels is None or self.operand.kind == "truth":
             return self
-        return replace(self, levels=observed_levels(self.operand, self.operand.evaluate(seen)))
+        levels = observed_levels(self.operand, self.operand.evaluate(seen))
+        return replace(self, levels=dict(sorted(levels.items(), key=lambda each: each[0] != self.first)))
 
     @property
     def reference(self) -> str | None:
         return next(iter(self.levels.values())) if self.levels and self.operand.kind != "truth" else None
 
 
+def _column(spline: Spline, j: int, number: Evaluator, values: Values) -> Floats:
+    return spline.column(j, number(values))
+
+
+def _splined(call: Call, dataset: Dataset) -> Predictor:
+    inner = bind_predictor(call.arguments[0], dataset)
+    if inner.levels is not None or inner.spline:
+        raise call.error(f"A spline is of a number, which {inner.label!r} is not.")
+    held = inner.operand.evaluate(dataset.observed.values)
+    return replace(inner, label=call.label, spline=(call, spline_of(call, held[~np.isnan(held)])))
+
+
+def _releveled(call: Call, dataset: Dataset) -> Predictor:
+    match call.arguments:
+        case (inner, (Text() | Number() as level) | Call("ref=", (Text() | Number() as level,))):
+            predictor, wanted = bind_predictor(inner, dataset), level.label.strip("'\"")
+        case _:
+            raise call.error("relevel() takes a category and its reference level, as in relevel(stage, 'II').")
+    if predictor.levels is None or predictor.operand.kind == "truth":
+        raise call.error(f"{predictor.label!r} is no category. For a number, write relevel(factor(x), 2).")
+    if not (codes := [code for code, name in predictor.levels.items() if name == wanted]):
+        raise level.error(
+            f"No row has the level {wanted!r} of {predictor.label!r}. {suggestion(wanted, predictor.levels.values())}"
+        )
+    return replace(predictor, first=codes[0]).within(dataset.values)
+
+
 def bind_predictor(expression: Expression, dataset: Dataset) -> Predictor:
     """A category has the levels that occur."""
     inner = expression
+    if isinstance(expression, Call) and expression.function in ("ns", "relevel"):
+        return (_splined if expression.function == "ns" else _releveled)(expression, dataset)
     if isinstance(expression, Call) and expression.function in ("factor", "as.factor"):
         if len(expression.arguments) != 1:
             raise expression.error("factor() takes one argument. State levels and their order in the spec.")

@@ -34,6 +34,7 @@ class Design:
     intercept: bool
     has_level: bool  # an intercept, or a baseline in its place
     offsets: tuple[Expression, ...]
+    strata: tuple[Expression, ...]
     variables: tuple[str, ...]  # those of the outcome too
     mentioned: tuple[str, ...]  # the variables, those that group the rows, and those that are only taken out
     random: tuple[RandomEffect, ...]
@@ -85,10 +86,13 @@ class Design:
 def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool) -> Design:
     """`baseline`: the family has one, such as a hazard, and so no intercept."""
     formula, notices = parse_formula(text), list(outcome.notices)
-    random = tuple(each for node in _expansion(text, (), limit("terms")).random for each in _effects(node, dataset))
+    named = _expansion(text, (), limit("terms"))
+    random = tuple(each for node in named.random for each in _effects(node, dataset))
     _check_repeats(random)
     grouping = [name for each in random for name in each.groups]
-    others = _others(dataset, (*names(formula.outcome), *grouping), notices) if has_dot(formula.terms) else ()
+    others = (
+        _others(dataset, (*names(formula.outcome, *named.strata), *grouping), notices) if has_dot(formula.terms) else ()
+    )
     found = _expansion(text, others, limit("terms"))
     slopes = [term for each in random for term in each.terms]
     used = dict.fromkeys(each for term in [*found.terms, *slopes] for each in term)
@@ -101,7 +105,7 @@ def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool
     predictors = {each: bind_predictor(each, dataset) for each in used}
     columns = design_columns(found.terms, predictors, intercept=found.intercept or baseline)
     _check_distinct(columns)
-    variables = names(*outcome.expressions, *used, *found.offsets)
+    variables = names(*outcome.expressions, *used, *found.offsets, *outcome.beside, *found.strata)
     return Design(
         terms=tuple(found.terms),
         predictors=predictors,
@@ -109,6 +113,7 @@ def bind_design(text: str, dataset: Dataset, outcome: Outcome, *, baseline: bool
         intercept=found.intercept and not baseline,
         has_level=found.intercept or baseline,
         offsets=tuple(found.offsets),
+        strata=tuple(found.strata),
         variables=variables,
         mentioned=tuple(dict.fromkeys([*variables, *grouping, *names(*found.mentioned)])),
         random=random,
@@ -129,7 +134,7 @@ def has_random_effects(text: str | None) -> bool:
 
 def _effects(node: Random, dataset: Dataset) -> Iterator[RandomEffect]:
     found = expand(node.terms, [], limit("terms"))
-    if has_dot(node.terms) or found.offsets or found.random:
+    if has_dot(node.terms) or found.offsets or found.random or found.strata:
         raise node.error("List the terms of random effects by name, as in (1 + week | patient).")
     for grouping in node.groupings:
         for each in grouping:

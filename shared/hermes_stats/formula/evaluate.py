@@ -32,7 +32,10 @@ _FORMULA_ONLY = {
     "factor": "factor() is a term of a formula, and cannot be part of an expression.",
     "offset": "offset() is a term of its own, as in y ~ x + offset(log(t)).",
     "Surv": "Surv() is the whole outcome of a formula, as in Surv(time, event) ~ x.",
-    "poly": "There is no poly(). Write the powers out, as in x + I(x^2).",
+    "poly": "There is no poly(). Write the powers out, as in x + I(x^2), or a spline, as in ns(x, 3).",
+    "ns": "ns() is a term of a formula, and cannot be part of an expression.",
+    "relevel": "relevel() is a term of a formula, and cannot be part of an expression.",
+    "strata": "strata() is a term of its own, as in Surv(time, event) ~ x + strata(centre).",
 }
 
 
@@ -120,8 +123,10 @@ def _member(expression: Member, operand: Operand, options: Sequence[Operand]) ->
 
 def _check_call(call: Call) -> None:
     name = call.function
+    for each in (each for each in (call, *call.arguments) if isinstance(each, Call) and "=" in each.function):
+        raise each.error("Write == to compare. This function takes its arguments by position, not by name.")
     if name not in _ARGUMENTS:
-        nearest = suggestion(name, [*_ARGUMENTS, "factor", "offset", "Surv"])
+        nearest = suggestion(name, [*_ARGUMENTS, "factor", "offset", "Surv", "ns", "relevel", "strata"])
         raise call.error(_FORMULA_ONLY.get(name, f"There is no function {name!r}. {nearest}"))
     fewest, most = _ARGUMENTS[name]
     if not fewest <= len(call.arguments) <= most:

@@ -45,7 +45,8 @@ _list: sum ("," sum)*
 ?signed: power | (PLUS | MINUS) signed -> unary
 ?power: atom | atom CARET signed -> binary
 ?atom: number | name | call | TEXT -> text | TRUTH -> truth | "(" either ")" -> group
-call: NAME "(" either ("," either)* ")"
+call: NAME "(" argument ("," argument)* ")"
+?argument: either | NAME "=" either -> keyword
 name: NAME | QUOTED
 number: NUMBER
 
@@ -71,7 +72,7 @@ TEXT: /"[^"]*"|'[^']*'/
 
 _SPELLINGS = {"OR": "or", "AND": "and", "NOT": "not", "CARET": "^"}
 _REMEDIES = {
-    "=": "Write == to compare. Functions take their arguments by position, not by name.",
+    "=": "Write == to compare.",
     "/": "Write I(a/b) for a ratio, or a + a:b for b within a.",
     "~": "Only a formula has a ~, and it has one: outcome ~ terms.",
     "|": "Put random effects in brackets of their own, as in y ~ x + (1 | patient).",
@@ -191,6 +192,10 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
 
     def call(self, meta: Any, items: list[Any]) -> Call:
         return Call(str(items[0]), tuple(items[1:]), place=self._at(meta))
+
+    def keyword(self, meta: Any, items: list[Any]) -> Call:
+        """As a call of `name=`, which only the functions that take it can read."""
+        return Call(f"{items[0]}=", (items[1],), place=self._at(meta))
 
     def name(self, meta: Any, items: list[Any]) -> Name:
         return Name(str(items[0]).strip("`"), place=self._at(meta))

@@ -17,6 +17,7 @@ class Expansion:
     intercept: bool = True
     offsets: list[Expression] = field(default_factory=list)
     mentioned: list[Expression] = field(default_factory=list)  # also what was taken out again
+    strata: list[Expression] = field(default_factory=list)
     random: list[Random] = field(default_factory=list)
 
 
@@ -54,6 +55,11 @@ class _Expander:
                 if value not in (0, 1) or adding is None:
                     raise node.error("A number is not a term. Put arithmetic inside I(), as in I(2 * x).")
                 self.found.intercept = (value == 1) == adding
+                return {}
+            case Call("strata", arguments):
+                if not adding:
+                    raise node.error("Add strata on their own, as in Surv(time, event) ~ x + strata(centre).")
+                self.found.strata += [each for each in arguments if each not in self.found.strata]
                 return {}
             case Call("offset", arguments):
                 if not adding or len(arguments) != 1:

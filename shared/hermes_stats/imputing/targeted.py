@@ -46,6 +46,8 @@ class Scores:
         moving = features.depending_on(self._name)
         self._changing = [(at, j) for at, j in enumerate(features.analysis_columns.tolist()) if j in moving]
         self.width, self._owner = len(features.free_columns), visit.step.owner
+        weights = visit.step.rules.weights
+        self._usual_weight = float(np.nanmean(weights.evaluate(visit.state.values))) if weights else 1.0
 
     def trial(self, rows: Integers, options: Floats) -> View:
         """`options` has a row for each candidate."""
@@ -71,6 +73,8 @@ class Scores:
         scores = self._drawn.scores(rules.model.response(trial), design[: self.width], predictor)
         if (left_out := self._data.left_out) is not None:
             scores[:, :, left_out[rows]] = 0
+        if rules.weights:
+            scores = scores * (np.fmax(rules.weights.evaluate(trial), 0) / self._usual_weight).astype(np.float32)
         return np.where(rules.where.evaluate(trial) == 1, scores, 0) if rules.where else scores
 
 

@@ -16,7 +16,7 @@ class DrawnModel(NamedTuple):
 
     coefficients: Floats  # of the intercept and the standardised terms
     # The outcome's log-likelihood: from some rows, their candidates' linear predictors, and the terms that changed.
-    log_density: Callable[[Integers, Floats, Floats], Floats]
+    log_density: Callable[[Integers, Floats, Floats], Floats] | None
     # Each candidate's part in the estimating equations, by term, candidate and row: from the response, the intercept
     # and the standardised terms, and the linear predictors.
     scores: Callable[[tuple[Floats, ...], Floats, Floats], Floats]
@@ -30,6 +30,7 @@ class CompletedData(Protocol):
     rng: np.random.Generator
     memory: dict[str, Any]  # kept from one visit to the next
     errors: str | None  # what the plan says of the outcome's scatter
+    levels: tuple[str, ...]  # of an outcome that is a category
 
     def response(self, rows: Integers) -> tuple[Floats, ...]: ...
 

@@ -26,9 +26,9 @@ def fit(problem: Problem) -> Fit:
     problem.family.check(problem)
     with np.errstate(all="ignore"):
         fitted = problem.family.fit(problem)
-    if len(fitted.terms) == len(problem.terms):
+    if len(fitted.columns) == len(problem.terms):
         return fitted
-    aliased = [term for term in problem.terms if term not in fitted.terms]
+    aliased = [term for term in problem.terms if term not in fitted.columns]
     message = "{!r} is left out of the model: in the rows analysed it is constant, or a combination of earlier terms."
     notices = [Notice(code="collinear", variable=term, message=message.format(term)) for term in aliased]
     return replace(fitted, notices=(*notices, *fitted.notices))
@@ -36,9 +36,8 @@ def fit(problem: Problem) -> Fit:
 
 def log_likelihood(problem: Problem, coefficients: Floats, dispersion: float = 0.0) -> float:
     """At any parameters."""
-    likelihood = problem.family.likelihood(problem, dispersion)
     with np.errstate(all="ignore"):
-        return likelihood.at(coefficients).value + likelihood.constant()
+        return problem.family.log_likelihood(problem, coefficients, dispersion)
 
 
 def likelihood_around(fitted: Fit, problem: Problem) -> tuple[RowLikelihood, RowPoint, Basis, Floats | None]:
@@ -106,18 +105,18 @@ def maximum_likelihood(problem: Problem, dispersion: float = 0.0, near: Fit | No
         if near and near.terms == terms and not near.separated:
             to_basis = np.linalg.inv(basis.to_original)
             guess = to_basis @ near.estimates, to_basis @ near.covariance @ to_basis.T
-            found = _maximum(likelihood, _improved(likelihood, *guess))
+            found = maximum(likelihood, _improved(likelihood, *guess))
     if found is None or found.at_infinity:
         start = np.zeros(len(terms))
         if problem.intercept:
             start[0] = likelihood.first_intercept() / basis.to_original[0, 0]
-        found = _maximum(likelihood, start)
+        found = maximum(likelihood, start)
     value = found.log_likelihood + likelihood.constant()
     fitted = Fit(terms, basis.to_original @ found.mode, basis.covariance(found.factor), value, df, dispersion)
-    return _flag_separation(fitted, problem) if found.at_infinity else fitted
+    return with_separation(fitted, problem) if found.at_infinity else fitted
 
 
-def _maximum(likelihood: Likelihood, start: Floats) -> Maximum:
+def maximum(likelihood: Likelihood, start: Floats) -> Maximum:
     try:
         return maximise(likelihood, start)
     except np.linalg.LinAlgError:
@@ -139,9 +138,10 @@ def _improved(likelihood: Likelihood, start: Floats, covariance: Floats) -> Floa
     return trial
 
 
-def _flag_separation(fitted: Fit, problem: Problem) -> Fit:
+def with_separation(fitted: Fit, problem: Problem) -> Fit:
     """As in R, such a term keeps a huge standard error, and the other terms are right."""
-    design = problem.with_terms(fitted.terms).design
+    columns = problem.family.parameters(fitted.columns, problem.levels).values()
+    design = problem.design[[problem.terms.index(each) for each in columns]]
     spans = np.ptp(design, axis=1)
     reach = np.sqrt(fitted.covariance.diagonal()) * np.where(spans > 0, spans, np.abs(design[:, 0]))
     separated = tuple(term for term, each in zip(fitted.terms, reach, strict=True) if each >= min(1e3, reach.max()))

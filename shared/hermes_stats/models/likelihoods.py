@@ -46,6 +46,10 @@ class Likelihood(ABC):
     def linear(self, coefficients: Floats) -> Floats:
         return coefficients.astype(self.matrix.dtype) @ self.matrix
 
+    def moves(self, step: Floats) -> Floats:
+        """How far a step in the parameters moves the rows' linear predictors."""
+        return self.linear(step)
+
     @abstractmethod
     def at(self, parameters: Floats) -> Point: ...
 

@@ -46,7 +46,7 @@ def maximise(
 
     def runs_off(step: Floats) -> bool:
         """The likelihood no longer rises, but some rows' predictors still move."""
-        return is_exact and bool(np.abs(likelihood.linear(step)).max() > 0.1)
+        return is_exact and bool(np.abs(likelihood.moves(step)).max() > 0.1)
 
     parameters = last.mode if last else start
     here = at(parameters)

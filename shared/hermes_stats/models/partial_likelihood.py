@@ -1,5 +1,6 @@
 """Cox's (1972) partial likelihood with Efron's (1977) ties, and the baseline hazard that goes with it."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -18,14 +19,48 @@ def merged_times(times: Floats) -> Floats:
     return times if apart.all() else distinct[apart][np.cumsum(apart) - 1][np.searchsorted(distinct, times)]
 
 
+class Timeline:
+    """One time scale for all strata, which lie on it end to end. A row then enters at the start of its own."""
+
+    def __init__(self, times: Floats) -> None:
+        margin = float(np.ptp(times)) / 4 or 1.0
+        self._low, self._high, self._span = (
+            times.min() - margin,
+            times.max() + margin,
+            float(np.ptp(times)) + 4 * margin,
+        )
+
+    def __call__(self, response: tuple[Floats, ...]) -> tuple[Floats, Floats | None]:
+        """Each row's exit, and its entry unless all are there from the start."""
+        if len(response) == 2:
+            return response[0], None
+        exits, entries = (response[at].clip(self._low, self._high) + response[3] * self._span for at in (0, 2))
+        return exits, entries
+
+
+def merged(response: tuple[Floats, ...]) -> tuple[Floats, ...]:
+    """With `merged_times`, over the exits and the entries together."""
+    if len(response) == 2 or (response[2] < response[0].min()).all():
+        return merged_times(response[0]), *response[1:]
+    exits, entries = np.split(merged_times(np.append(response[0], response[2].clip(response[0].min() - 1))), 2)
+    return exits, response[1], np.where(entries < exits, entries, np.nextafter(exits, -np.inf)), *response[3:]
+
+
 class RiskSets:
     """Who is at risk when. Rows run from the latest time back, so each risk set is a prefix that ends with its events.
 
-    With d events at a time, the kth sees a risk set that has lost k/d of each.
+    With d events at a time, the kth sees a risk set that has lost k/d of each. A row that enters late comes twice:
+    at its entry it is taken out again, by a negative weight.
     """
 
-    def __init__(self, times: Floats, events: Floats, weights: Floats | None = None) -> None:
-        self._given, self.rows, order = (times, events), len(times), np.lexsort((events, -times))
+    def __init__(
+        self, times: Floats, events: Floats, weights: Floats | None = None, entries: Floats | None = None
+    ) -> None:
+        self._given, self.rows, self.is_signed = (times, events, entries), len(times), entries is not None
+        if entries is not None:
+            times, events = np.append(times, entries), np.append(events, 0 * events)
+            weights = np.kron([1, -1], np.ones(self.rows) if weights is None else weights)
+        order = np.lexsort((events, -times))
         self.events = np.flatnonzero(events[order])
         self.order = order[: self.events.max(initial=-1) + 1]  # the rest left before anyone had the event
         self.weights = np.ones(len(self.order)) if weights is None else weights[self.order]
@@ -43,9 +78,22 @@ class RiskSets:
         self._starts = self._lasts + 1 - joining
         self.forward = np.argsort(-self.time_of_event, kind="stable")  # the events, from the earliest time
         self.time_of_row = np.repeat(np.arange(len(ties)), joining)  # the last at which it is at risk
+        self.order = self.order % self.rows
 
-    def are_of(self, times: Floats, events: Floats) -> bool:
-        return np.array_equal(times, self._given[0]) and np.array_equal(events, self._given[1])
+    def are_of(self, times: Floats, events: Floats, entries: Floats | None) -> bool:
+        each = zip((times, events, entries), self._given, strict=True)
+        return all(np.array_equal(now, then) for now, then in each if now is not None and then is not None)
+
+    def counting(self, by_event: Floats) -> "RiskSets":
+        """With each event's part in the likelihood multiplied by this, which must be the same for tied ones."""
+        sets = copy(self)
+        sets.mean_weights, sets.powers, sets.observed = (
+            self.mean_weights * by_event,
+            self.powers * by_event,
+            self.observed.copy(),
+        )
+        sets.observed[self.events] *= by_event
+        return sets
 
     def by_time(self, by_event: Floats) -> Floats:
         return np.add.reduceat(by_event, self._firsts, axis=-1) if self.is_tied else by_event
@@ -91,13 +139,13 @@ class PartialLikelihood(RowLikelihood):
 
     def __init__(self, matrix: Floats, sets: RiskSets, offset: Offset = 0.0) -> None:
         super().__init__(matrix, offset)
-        self._sets, self.cases = sets, sets.rows
+        self.sets, self.cases = sets, sets.rows
 
     def arranged(self, by_row: Floats) -> Floats:
-        return by_row.take(self._sets.order, axis=-1)
+        return by_row.take(self.sets.order, axis=-1)
 
     def _weigh(self, parameters: Floats) -> _Risks:
-        sets, predictor = self._sets, self.linear(parameters) + self.offset
+        sets, predictor = self.sets, self.linear(parameters) + self.offset
         top = float(predictor.max(initial=-np.inf))
         predictor -= top
         risks = sets.weights * np.exp(predictor)
@@ -108,7 +156,7 @@ class PartialLikelihood(RowLikelihood):
         return _Risks(top, predictor, risks, at_risk, totals)
 
     def at(self, parameters: Floats) -> RowPoint:
-        sets, risks = self._sets, self._weigh(parameters)
+        sets, risks = self.sets, self._weigh(parameters)
         # By event time: the sums of (k/d)^0 and (k/d)^1 over the total risk.
         first = sets.by_time(sets.powers[:2] / risks.totals)
         hazards = first[0, ::-1].cumsum()[::-1][sets.time_of_row]
@@ -123,7 +171,7 @@ class PartialLikelihood(RowLikelihood):
         """By event time: risk x term over those at risk, and over the events; and the mean of each term times the
         step in the hazard, in whole and as far as tied events do not meet it. Without ties, the second and last are 0.
         """
-        sets, step = self._sets, max(2**16 // max(len(risks.by_row), 1), 1)  # a few terms at a time stay in cache
+        sets, step = self.sets, max(2**16 // max(len(risks.by_row), 1), 1)  # a few terms at a time stay in cache
         at_risk = np.empty((len(self.matrix), len(sets.times)))
         dying = np.zeros(at_risk.shape if sets.is_tied else (len(at_risk), 1))
         for start in range(0, len(self.matrix), step):
@@ -138,10 +186,15 @@ class PartialLikelihood(RowLikelihood):
 
     def _information(self, risks: _Risks, expected: Floats) -> Floats:
         at_risk, dying, drift, unmet = self._sums(risks)
-        return weighted_gram(self.matrix, expected) - np.dot(drift, at_risk.T) + np.dot(unmet, dying.T)
+        whole = (
+            np.dot(self.matrix * expected, self.matrix.T)
+            if self.sets.is_signed
+            else weighted_gram(self.matrix, expected)
+        )
+        return whole - np.dot(drift, at_risk.T) + np.dot(unmet, dying.T)
 
     def _scores(self, risks: _Risks, expected: Floats, first: Floats) -> Floats:
-        sets, (at_risk, dying, drift, unmet) = self._sets, self._sums(risks)
+        sets, (at_risk, dying, drift, unmet) = self.sets, self._sums(risks)
         events, time = sets.events, sets.time_of_event
         means = (at_risk * first[0] - dying * first[-1]) / sets.by_time(sets.mean_weights)
         scores = risks.by_row * drift[:, ::-1].cumsum(axis=1)[:, ::-1][:, sets.time_of_row] - self.matrix * expected
@@ -152,7 +205,7 @@ class PartialLikelihood(RowLikelihood):
 
     def cumulative_hazard(self, covariance: Floats, time: float) -> tuple[float, float]:
         """The hazard up to `time` and its variance, where terms and offset are 0. The offset holds the fit."""
-        sets, risks = self._sets, self._weigh(np.zeros(len(self.matrix)))
+        sets, risks = self.sets, self._weigh(np.zeros(len(self.matrix)))
         passed, relative, steps = sets.times <= time, np.exp(-risks.top), sets.mean_weights / risks.totals
         slope = self._sums(risks)[2][:, passed].sum(axis=1)
         variance = sets.by_time(steps / risks.totals)[passed].sum() + slope @ covariance @ slope
@@ -160,7 +213,7 @@ class PartialLikelihood(RowLikelihood):
 
     def draw_hazard(self, parameters: Floats, rng: np.random.Generator) -> Hazard:
         """Given the slopes, each event's increment of the baseline hazard has an exponential posterior."""
-        sets, risks = self._sets, self._weigh(parameters)
+        sets, risks = self.sets, self._weigh(parameters)
         unit, increments = np.exp(risks.top), np.empty(len(risks.totals))
         increments[sets.forward] = rng.standard_exponential(len(increments))
         increments /= risks.totals * unit

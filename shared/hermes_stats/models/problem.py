@@ -1,7 +1,7 @@
 """A regression as arrays, and its fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -40,9 +40,10 @@ class Problem:
     terms: tuple[str, ...]
     design: Floats  # one row for each term, so that a term's values lie together; no NaN
     intercept: bool  # whether the first term is all ones
-    response: tuple[Floats, ...]  # y; or time and event
+    response: tuple[Floats, ...]  # y; or time, event and what goes with them
     offset: Floats | float = 0.0
     weights: Floats | None = None  # a row counts as this many rows; all above 0
+    levels: tuple[str, ...] = ()  # of an outcome that is a category
 
     @property
     def rows(self) -> int:
@@ -88,6 +89,23 @@ class Fit:
     separated: tuple[str, ...] = ()  # the terms whose estimates run off to infinity
     notices: tuple[Notice, ...] = ()
     freedom: Callable[[Floats], float] | None = None  # in place of `df`, that of each combination of the terms
+    used: tuple[str, ...] | None = None  # the problem's terms, where those are not the parameters
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.terms if self.used is None else self.used
+
+    def with_functions(self, functions: Mapping[str, tuple[float, Floats]]) -> "Fit":
+        """With further terms, each a value and its gradient in the present ones."""
+        turn, freedom = np.vstack([np.eye(len(self.terms)), *(each for _, each in functions.values())]), self.freedom
+        return replace(
+            self,
+            terms=(*self.terms, *functions),
+            estimates=np.append(self.estimates, [value for value, _ in functions.values()]),
+            covariance=turn @ self.covariance @ turn.T,
+            freedom=freedom and (lambda weights: freedom(weights @ turn)),
+            used=self.columns,
+        )
 
     def df_of(self, position: int) -> float:
         return self.freedom(1.0 * (np.arange(len(self.terms)) == position)) if self.freedom else self.df

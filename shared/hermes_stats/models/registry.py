@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal
 
 # Each is the `FAMILY` of its file in `families/`. Where none is stated, the last that suits the outcome is taken.
-NAMES = ("linear", "logistic", "poisson", "cox", "negbin")
+NAMES = ("linear", "logistic", "poisson", "cox", "negbin", "ordinal", "multinomial", "fine_gray")
 
 if TYPE_CHECKING:
     FamilyName = str

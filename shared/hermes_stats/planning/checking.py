@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hermes_stats.analysing.effects.checking import check_statement
 from hermes_stats.analysing.repeated.structure import cluster_of, visit_column
 from hermes_stats.analysing.rows import rows_of
 from hermes_stats.analysing.statement import Statement
@@ -16,7 +17,6 @@ from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.methods.nearest import MOST_PAIRS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
 from hermes_stats.imputing.plan.rules import grouping
-from hermes_stats.models.model import bind_model
 from hermes_stats.planning import thresholds
 from hermes_stats.planning.clustering import clustering_problems
 from hermes_stats.planning.predictors import fixed_in_reference
@@ -74,6 +74,8 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
                     attempt(f"variables.{name}.{key}", _check_rows, text, prepared, name, key == "reference")
             if variable.second:
                 attempt(f"variables.{name}.second.where", _check_rows, variable.second.where, prepared, name, False)
+    if not problems:
+        check_statement(spec, spec.bound(prepared) if spec.model else None, prepared)
     if len(problems) == 1 and faults and problems[0].partition(":")[0] in Statement.model_fields:
         raise faults[0]  # an analysis is often typed with no spec at all
     if not problems:
@@ -85,7 +87,7 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
 
 
 def _check_model(spec: Spec, dataset: Dataset) -> None:
-    model = bind_model(spec.model or "", dataset, spec.family)
+    model = spec.bound(dataset)
     for name in model.variables:
         if len(dataset[name].missing) + len(dataset[name].idle) == dataset.rows and name not in spec.variables:
             raise InputError(f"{name!r} has no observed value, so it cannot be imputed. Take it out of the model.")

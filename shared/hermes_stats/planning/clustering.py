@@ -7,6 +7,7 @@ import numpy as np
 from hermes_stats.core import Notice
 from hermes_stats.core.formatting import counted
 from hermes_stats.core.wording import first_few
+from hermes_stats.formula import names
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec
 from hermes_stats.planning import roles, thresholds
 from hermes_stats.planning.choices import Choices
@@ -36,7 +37,11 @@ def choose_clustering(name: str, choices: Choices, rules: Rules) -> None:
 
 def in_place_of_compatible(name: str, variable: VariableSpec, rules: Rules) -> Departure | None:
     """Where a plain regression would not suit the analysis, the tilt must make up for it."""
-    if variable.clustering in (None, "none") or not rules.model or name in rules.outcomes:
+    if not rules.model:
+        return None
+    if rules.model.beside and name in rules.inputs(names(*rules.model.beside, rules.model.outcome[0])):
+        return Departure("It decides who is at risk when", True)
+    if (variable.clustering in (None, "none") and rules.model.family.has_density) or name in rules.outcomes:
         return None
     if terms := roles.nonlinear_terms(name, rules):
         return Departure(f"The analysis uses it in {terms[0]}")

@@ -45,7 +45,7 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
     if not imputed:
         return
     remedy = "so its estimate may be biased, most often toward no effect. Impute again with this model."
-    same_outcome = planned is not None and planned.outcome == model.outcome
+    same_outcome = planned is not None and planned.outcome == model.outcome and {*model.beside} <= {*planned.beside}
     within = planned is not None and set(names(*model.outcome)) <= set(names(*planned.outcome))
     known = {_parts(each) for each in planned.columns} if planned and within else set()
     for column in model.columns:
@@ -56,7 +56,8 @@ def _unplanned(plan: Plan, rules: Rules, model: Model) -> Iterator[Notice]:
         if nonlinear and parts not in known:
             message = f"The imputations were not planned for the term {column.term}, {remedy}"
             yield Notice(code="unplanned_term", variable=column.variables[0], message=message)
-    if model.family.draws_outcome and not (same_outcome and planned and planned.family is model.family):
+    is_alike = planned and (planned.family is model.family or (planned.family.is_survival and model.family.has_density))
+    if (model.family.draws_outcome or model.family.is_survival) and not (same_outcome and is_alike):
         message = f"The imputations were not planned for this {model.family.title} model's outcome, {remedy}"
         yield Notice(code="unplanned_term", message=message.replace("its estimate", "the estimates"))
     for name in imputed:
@@ -99,6 +100,19 @@ def unplanned_rows(imputation: Imputation, request: AnalysisRequest, analysed: I
                 f"the results may be pulled toward those of all rows. Impute again with {remedy}."
             )
             yield Notice(code="unplanned_term", variable=min(used, default=None), message=message)
+
+
+def unplanned_weights(imputation: Imputation, request: AnalysisRequest, analysed: Iterable[str]) -> Iterator[Notice]:
+    plan = imputation.plan
+    keys = [
+        key for key in ("weights", "strata") if plan and getattr(request, key) not in (None, getattr(plan.spec, key))
+    ]
+    if plan and keys and {*Rules.bind(imputation.dataset, plan.spec).inputs(analysed)} & {*(plan.spec.order or ())}:
+        message = (
+            f"The imputations were not planned for the {keys[0]} {getattr(request, keys[0])}, so the results may be "
+            f"pulled toward those of the sample. Impute again with `{keys[0]}`."
+        )
+        yield Notice(code="unplanned_term", message=message)
 
 
 def unplanned_clusters(imputation: Imputation, asked: Structure | None, analysed: Iterable[str]) -> Iterator[Notice]:

@@ -20,6 +20,8 @@ def departure_of(overview: Overview, drawn: list[str], auxiliary: list[str], err
     rules = overview.rules
     if rules.where:
         return Departure("The analysis is of some rows only, and the others may differ", True)
+    if rules.weights:
+        return Departure("The rows are weighted, and those that weigh more may differ", True)
     if term := missed_term(overview):
         return Departure(f"The complete cases show {term}, which the model lacks", True)
     outcome = overview.values[rules.outcomes[0]]

@@ -30,6 +30,10 @@ def why_not_compatible(name: str, variable: VariableSpec, rules: Rules) -> str |
     model = rules.model
     if not model or name not in rules.analysis_variables:
         return f"{name!r} is in no analysis model."
+    if not model.family.has_density:
+        return f"A {model.family.title} model has no density to draw from."
+    if name in rules.inputs(names(*model.beside)) or (model.beside and name in rules.outcomes):
+        return f"{name!r} decides who is at risk when."
     if _decides_rows(name, rules):
         return f"{name!r} decides which rows are in the analysis."
     if variable.donor_group:

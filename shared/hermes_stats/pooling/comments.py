@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from hermes_stats.core import Notice
 from hermes_stats.core.wording import listed
+from hermes_stats.models.families import is_intercept
 from hermes_stats.pooling.results import CompleteCase, Inference, PooledResult, PooledStatistic, PooledTerm
 from hermes_stats.pooling.rubin import critical_value, gain_figures
 from hermes_stats.pooling.table import Key, label
@@ -31,7 +32,7 @@ def comments_on(result: PooledResult) -> list[Notice]:
     rows = list(_named(result))
     # With no variance between imputations, fmi only reflects few degrees of freedom.
     leaning = (name for name, row in rows if (row.fmi or 0) > MUCH_MISSING and (row.lambda_ or 0) > MUCH_MISSING / 2)
-    unsure = (name for name, row in rows if name != "'Intercept'" and _could_flip(row, result.m))
+    unsure = (name for name, row in rows if not is_intercept(name[1:-1]) and _could_flip(row, result.m))
     return [
         *_comment("much_missing_information", leaning),
         *_comment("m_too_small", unsure),
@@ -51,7 +52,7 @@ def beside_complete_cases(result: PooledResult, listwise: CompleteCase) -> Poole
         )
         notices.append(Notice(code="complete_case_terms", message=message))
         terms, statistics = {}, {}
-    differing = [repr(t.term) for t in result.terms if t.term != "Intercept" and _differs(t, terms.get(t.term))]
+    differing = [repr(t.term) for t in result.terms if not is_intercept(t.term) and _differs(t, terms.get(t.term))]
     differing += [label(each) for each in result.statistics if _differs(each, statistics.get(each.key))]
     rows = [_auxiliary(_with_gain(each, statistics.get(each.key)), listwise=statistics) for each in result.statistics]
     if all(each.estimate is not None for each in rows if each.kind == "auxiliary"):

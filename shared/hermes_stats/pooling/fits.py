@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from hermes_stats.core import InputError, Notice, problems_of
+from hermes_stats.core import Floats, InputError, Notice, problems_of
 from hermes_stats.models.families import FAMILIES, FamilyName
 from hermes_stats.pooling.results import PackageResult
 
@@ -21,27 +21,45 @@ def as_result(fitted: Any) -> PackageResult:
         remedy = "Call its .fit() first." if hasattr(fitted, "fit") else "Give statsmodels fits, or dicts of results."
         raise InputError(f"A {type(fitted).__name__} cannot be pooled. {remedy}")
     estimates = np.asarray(getattr(fitted, "fe_params", fitted.params), float)
-    if estimates.ndim != 1:
+    family = _family(fitted.model)
+    if estimates.ndim != 1 and family is None:
         raise InputError("This fit has a table of coefficients. Give each as a dict of terms, estimates and se.")
-    count = len(estimates)
+    count = len(estimates := estimates.ravel("F"))
     try:
         covariance = np.asarray(fitted.cov_params(), float)[:count, :count]
     except (ValueError, NotImplementedError) as error:
         raise InputError(f"This fit has no covariance matrix, so it cannot be pooled: {error}") from None
     _check_identified(fitted)
     names = fitted.model.exog_names or [f"x{position}" for position in range(1, count + 1)]
+    terms = [term_name(str(name)) for name in names[:count]]
+    if family and not FAMILIES[family].has_one_predictor:
+        terms, estimates, covariance = _by_level(fitted.model, terms, estimates, covariance)
     try:
         return PackageResult(
-            terms=[term_name(str(name)) for name in names[:count]],
+            terms=terms,
             estimates=estimates.tolist(),
             covariance=covariance.tolist(),
             df_complete=_df_complete(fitted, count),
-            family=_family(fitted.model),
+            family=family,
             rows=len(fitted.model.endog),
             notices=_notices(fitted),
         )
     except ValidationError as error:
         raise InputError("This fit cannot be pooled; see whether it converged. " + problems_of(error)[0]) from None
+
+
+def _by_level(model: Any, terms: list[str], estimates: Floats, covariance: Floats) -> tuple[list[str], Floats, Floats]:
+    family = FAMILIES[_family(model) or ""]
+    if not hasattr(model, "k_levels"):
+        levels = [re.sub(r".*\[(.*)\]$", r"\1", str(each)) for each in model._ynames_map.values()]
+        return list(family.parameters(terms, levels)), estimates, covariance
+    # statsmodels has the first threshold, and then the logarithm of each one's distance from the last.
+    slopes, turn = len(terms) - model.k_levels + 1, np.eye(len(terms))
+    distances = np.exp(estimates[slopes + 1 :])
+    turn[slopes:, slopes:] = np.tril(np.tile(np.append(1, distances), (model.k_levels - 1, 1)))
+    estimates = np.append(estimates[:slopes], np.cumsum(np.append(estimates[slopes], distances)))
+    named = family.parameters(["Intercept", *terms[:slopes]], [str(each).removesuffix(".0") for each in model.labels])
+    return list(named), estimates, turn @ covariance @ turn.T
 
 
 def term_name(name: str) -> str:
@@ -82,6 +100,8 @@ def _df_complete(fitted: Any, count: int) -> float:
 
 def _family(model: Any) -> FamilyName | None:
     family = getattr(model, "family", None)
+    if hasattr(model, "k_levels") and getattr(model.distr, "name", "") != "logistic":
+        return None
     kinds = [family, family.link] if hasattr(family, "link") and family is not None else [model]
     classes = " ".join(type(each).__name__.lower() for each in kinds)
     return next((name for name, each in FAMILIES.items() if classes in each.in_statsmodels), None)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from hermes_stats.core import Floats, InputError, Notice, distinct, enforce, finite, one_blas_thread, problems_of
-from hermes_stats.models.families import ratio_of
+from hermes_stats.models.families import LOG_RATIO, ratio_of
 from hermes_stats.pooling.comments import comments_on
 from hermes_stats.pooling.contrasts import with_contrasts
 from hermes_stats.pooling.multivariate import d1, d1_small_sample, d2, joint_test, wald_chi_square
@@ -70,7 +70,7 @@ def combine(results: Sequence[PackageResult], df_complete: float | None = None) 
             family=first.family,
             rows=sum(counts) / len(counts) if counts else None,
             df_complete=finite(df),
-            terms=[_term(term, each, bool(ratio_of(first.family))) for term, each in figures.items()],
+            terms=[_term(term, each, bool(ratio_of(first.family, term=term))) for term, each in figures.items()],
             covariance=None if covariances is None else _total_covariance(estimates, covariances).tolist(),
             statistics=statistics,
             tests=_nested_tests(first, estimates, covariances, dfs, remarks) if first.tested else None,
@@ -145,15 +145,20 @@ def _joint_tests(
     first: PackageResult, estimates: Floats, covariances: Floats | None, dfs: dict[str, float], notices: list[Notice]
 ) -> list[PooledStatistic]:
     categories: dict[str, list[str]] = {}
-    for term in first.terms:
+    for term in (each for each in first.terms if not each.endswith(LOG_RATIO)):
         categories.setdefault(_LEVEL.sub("", term), []).append(term)
     sets = {name: terms for name, terms in categories.items() if len(terms) > 1} | first.joint
+    hypotheses = {name: [{term: 1.0} for term in dict.fromkeys(terms)] for name, terms in sets.items()}
+    hypotheses |= first.hypotheses or {}
     if covariances is None:
-        notices += [_no_covariance()] if sets else []
+        notices += [_no_covariance()] if hypotheses else []
         return []
     rows = []
-    for name, terms in sets.items():
-        if terms and (test := joint_test(*_subset(first, terms, estimates, covariances), min(dfs[t] for t in terms))):
+    for name, sums in hypotheses.items():
+        terms = list(dict.fromkeys(term for each in sums for term in each))
+        turn = np.array([[each.get(term, 0.0) for term in terms] for each in sums])
+        own, spread = _subset(first, terms, estimates, covariances)
+        if terms and (test := joint_test(own @ turn.T, turn @ spread @ turn.T, min(dfs[t] for t in terms))):
             rows.append(PooledStatistic(table=JOINT_TESTS, name=name, kind="multivariate_test", **as_row(test)))
         else:
             notices.append(_singular(repr(name)))

@@ -39,6 +39,7 @@ class Statistic(Labelled):
     df2: float | None = Field(None, gt=0, description="Makes a multivariate test an F instead of a chi-square.")
     of: str | None = Field(None, description="The estimate or term that an error, interval, test or p belongs to.")
     tested: bool = Field(True, description="Whether to test an estimate against 0 on `scale`.")
+    open_ended: bool | None = optional("A time whose value or limit is null where follow-up does not reach it.")
 
 
 class PackageResult(Record):
@@ -55,6 +56,7 @@ class PackageResult(Record):
     rows: int | None = Field(None, ge=0, description="The number of rows analysed.")
     tested: list[str] = Field(default_factory=list, description="The terms that the smaller of two models lacks.")
     joint: dict[str, list[str]] = Field(default_factory=dict, description="More sets of terms to test, by name.")
+    hypotheses: dict[str, list[dict[str, float]]] | None = optional("By name, sums of weighted terms to test together.")
     notices: list[Notice] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -74,7 +76,10 @@ class PackageResult(Record):
             raise ValueError(f"Give one df for each of the {count} terms, and all above 0.")
         if self.covariance is not None:
             _check_covariance(self.covariance, self.terms)
-        if unknown := [each for terms in (self.tested, *self.joint.values()) for each in terms if each not in known]:
+        sums = [list(each) for rows in (self.hypotheses or {}).values() for each in rows]
+        if unknown := [
+            each for terms in (self.tested, *self.joint.values(), *sums) for each in terms if each not in known
+        ]:
             raise ValueError(f"{unknown[0]!r} is to be tested, but is not among the terms.")
         return self
 

@@ -20,6 +20,7 @@ Fields = Mapping[str, Any]
 
 _NOTICES = {
     "undefined": "No pooled value for {}: undefined in at least one imputation, as when a group is empty or constant.",
+    "not_reached": "Follow-up ends too soon for {}, in at least one imputation. It is given as not reached.",
     "boundary": "Pooled without transformation, because some imputations lie on the edge of the scale: {}.",
     "auxiliary_varies": "No value for {}: an auxiliary figure is not pooled, and the imputations differ on it.",
 }
@@ -55,6 +56,22 @@ def _estimate(series: Series, pooling: _Pooling) -> Fields:
     test = _t_test(figures) if first.tested else {"p": None}
     estimate = scale.back(figures["estimate"]) if figures.get("between") else values[0]
     return figures | {"estimate": estimate, "low": finite(low), "high": finite(high), **test}
+
+
+def _open_ended(series: Series, pooling: _Pooling) -> Fields:
+    """A quantile of survival has an interval that is longer on one side, so each side is pooled on its own."""
+    values, lows, highs = ([getattr(each, key) for each in series] for key in ("value", "low", "high"))
+    if None in values:
+        pooling.flag("not_reached", series)
+        return {"low": min((each for each in lows if each is not None), default=None)}
+    found: dict[str, Any] = {"estimate": mean_and_variance(values)[0]}
+    for side, limits in (("low", lows), ("high", highs)):
+        if None not in limits:
+            variances = [
+                ((one - other) / critical_value(math.inf)) ** 2 for one, other in zip(limits, values, strict=True)
+            ]
+            found[side] = max(rubin(values, variances, math.inf)[side] or 0.0, 0.0)
+    return found
 
 
 def _on_the_edge(
@@ -205,6 +222,8 @@ def _gathered(results: Sequence[PackageResult]) -> dict[Key, list[Statistic]]:
 
 def _pooled(series: Series, pooling: _Pooling) -> Fields:
     first = series[0]
+    if first.open_ended and first.kind == "estimate":
+        return _open_ended(series, pooling)
     stands_alone = first.kind in ("estimate", "multivariate_test") or (
         first.of is None and first.kind in ("p_value", "univariate_test")
     )

@@ -86,7 +86,7 @@ def _short_name(axis: Axis, found: Sensitivity) -> str:
 def _term_table(found: Sensitivity, name: str) -> Block:
     places, ordinary = _in_order(found), found.ordinary.term(name)
     terms = [each.term(name) for each in places]
-    usual, ratio = ordinary and finding_of(ordinary), ratio_of(found.family, short=True)
+    usual, ratio = ordinary and finding_of(ordinary), ratio_of(found.family, short=True, term=name)
     return table(
         name,
         *_setting_fields(found, places, 6),
@@ -96,19 +96,19 @@ def _term_table(found: Sensitivity, name: str) -> Block:
     )
 
 
-def _findings_in_words(found: Sensitivity) -> dict[str, str]:
-    null = 1 if ratio_of(found.family) else 0
+def _findings_in_words(found: Sensitivity, term: str) -> dict[str, str]:
+    null = 1 if ratio_of(found.family, term=term) else 0
     return {"positive": f"above {null}", "negative": f"below {null}", "unclear": "not significant"}
 
 
 def _tipping_table(found: Sensitivity) -> Block:
-    points, words = found.tipping_points, _findings_in_words(found)
+    points = found.tipping_points
     return table(
         "Tipping points",
         field("term", points, lambda each: each.term),
         *_setting_fields(found, points, 3),
         field("MC error", points, lambda each: number(each.mc_error, 1)),
-        Field("then", [words[each.after] for each in points], words=True),
+        Field("then", [_findings_in_words(found, each.term)[each.after] for each in points], words=True),
     )
 
 
@@ -130,7 +130,7 @@ def _tipping_points(found: Sensitivity, name: str) -> list[TippingPoint]:
 
 
 def _curve(found: Sensitivity, name: str, figure: Figure) -> None:
-    axes, (axis,), ratio = figure.subplots(), found.axes, ratio_of(found.family)
+    axes, (axis,), ratio = figure.subplots(), found.axes, ratio_of(found.family, term=name)
     points = [(each.asked(axis), term) for each in _in_order(found) if (term := each.term(name))]
     across, lines = [value for value, _ in points], np.array([[e.estimate, e.low, e.high] for _, e in points]).T
     estimate, low, high = np.exp(lines.clip(-50, 50)) if ratio else lines
@@ -148,7 +148,7 @@ def _curve(found: Sensitivity, name: str, figure: Figure) -> None:
 
 
 def _map(found: Sensitivity, name: str, figure: Figure) -> None:
-    axes, ratio, legends = figure.subplots(), ratio_of(found.family), _findings_in_words(found)
+    axes, ratio, legends = figure.subplots(), ratio_of(found.family, term=name), _findings_in_words(found, name)
     points = [(_coordinates(found, each), term) for each in found.grid if (term := each.term(name))]
     size = min(34, 200 / max(len(each.values) for each in found.axes))
     for finding, colour in _COLOURS.items():

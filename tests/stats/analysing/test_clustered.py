@@ -167,7 +167,7 @@ def test_a_fit_on_the_boundary_is_the_plain_one_with_a_notice():
         ("Surv(age, ill) ~ arm + (1 | centre)", {}, "not Cox"),
         ("score ~ arm + (1 | patient)", {"robust": True}, "does not take `robust`"),
         ("score ~ arm + (1 | patient)", {"cluster": "centre"}, r"Add \(1 \| centre\)"),
-        ("score ~ arm + (1 | patient)", {"package": "r"}, "random effects"),
+        ("score ~ arm + (1 | patient)", {"package": "pspp"}, "random effects"),
         ("score ~ arm + (1 | patient)", {"against": "score ~ 1"}, "Only fixed terms"),
         ("score ~ arm + (1 | patient)", GEE, "Take the random effects out"),
         ("score ~ arm", {"analysis": "gee"}, "needs `cluster`"),

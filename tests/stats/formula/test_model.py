@@ -103,7 +103,7 @@ def test_an_event_that_is_not_plain_is_named(dataset):
         ("y ~ y + x", None, "is the outcome"),
         ("y ~ note", None, "Row 3 holds"),
         ("y ~ x:offset(x)", None, "on its own"),
-        ("class ~ x", None, "3 distinct values"),
+        ("class ~ x", "logistic", "3 distinct values"),
         ("y ~ x", "logistic", "4 distinct values"),
         ("y ~ x", "cox", "Surv"),
         ("y ~ x", "logit", "Did you mean 'logistic'"),

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from hermes_stats.analysing.frame import Frame
+from hermes_stats.analysing.packages.table import PACKAGES
 from hermes_stats.analysing.repeated.structure import MOST_VISITS, Visits
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError
@@ -46,7 +47,8 @@ def check_clustered(request: AnalysisRequest, model: Model) -> None:
 def clustered_fitter(request: AnalysisRequest, frame: Frame) -> Callable[[Problem], Fit] | None:
     """None for a plain regression."""
     if frame.model.random:
-        return partial(fit_mixed, blocks=list(blocks_of(frame)))
+        mixed, blocks = PACKAGES[request.package or "builtin"].mixed or fit_mixed, list(blocks_of(frame))
+        return lambda problem: mixed(problem, blocks)
     if request.analysis == "regression":
         return None
     clusters, correlation = frame.clusters_by(request.cluster or ""), request.correlation or "exchangeable"

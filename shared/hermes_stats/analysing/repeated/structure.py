@@ -129,7 +129,7 @@ class Structure:
     def of(cls, statement: Statement, dataset: Dataset, model: Design | None) -> "Structure | None":
         """None if no two rows belong together. Visits that are not stated are looked for."""
         groupings = [each.groups for each in model.random] if model else []
-        groupings += [] if statement.cluster is None else [(statement.cluster,)]
+        groupings += [] if statement.cluster is None else [(*filter(None, [statement.strata]), statement.cluster)]
         operands = {name: cluster_of(name, dataset) for each in groupings for name in each}
         found = [
             Clusters.of(":".join(each), *(operands[name].evaluate(dataset.values) for name in each))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hermes_stats.core import Floats, Integers
+from hermes_stats.core import Flags, Floats, Integers
 from hermes_stats.formula.operands import Evaluator
 from hermes_stats.imputing.compatible.parts import LogFactor, Parts, combination
 from hermes_stats.imputing.design.prior import ANALYSIS_SD, prior_precision
-from hermes_stats.imputing.design.state import Rows, View
+from hermes_stats.imputing.design.state import Rows, State, View
 from hermes_stats.imputing.draws import Recipients, Visit
 from hermes_stats.imputing.draws.regression import draw_regression, moments_with
 from hermes_stats.imputing.draws.residuals import Errors, draw_mixture
@@ -16,6 +16,18 @@ from hermes_stats.imputing.draws.variance_model import regress_heteroscedastic
 from hermes_stats.models.compatible import DrawnModel, scores_from
 from hermes_stats.models.likelihoods import Likelihood, Offset
 from hermes_stats.models.newton import maximise
+
+
+class _Resampled(Rows):
+    """As many rows, each as often as its weight says. A plain fit to them stands in for the weighted one."""
+
+    def __init__(self, chosen: Flags, weights: Floats, rng: np.random.Generator) -> None:
+        super().__init__(chosen & (weights > 0))
+        through, count = np.cumsum(weights[self.inside]), len(self.inside)
+        self.inside = self.inside[np.searchsorted(through, (np.arange(count) + rng.random()) / count * through[-1:])]
+
+    def gram(self, state: State, columns: Integers) -> Floats:
+        return state.gram_of(self.inside, columns)
 
 
 class AnalysisData:
@@ -39,13 +51,16 @@ class AnalysisData:
         self._rows = visit.rows if self.left_out is None else Rows(visit.rows.chosen & ~self.left_out)
         if is_plain and (where := visit.step.rules.where):
             self._rows = Rows(self._rows.chosen & (where.evaluate(state.values) == 1))
+        if is_plain and (weights := visit.step.rules.weights):
+            self._rows = _Resampled(self._rows.chosen, weights.evaluate(state.values), visit.rng)
+        self.levels = model.levels
         self.rows: Integers = self._rows.inside
         if not len(self.rows):
             raise np.linalg.LinAlgError("No row is in the analysis.")
 
     def response(self, rows: Integers) -> tuple[Floats, ...]:
         response = self._model.response(view := View(self._state.values, rows))
-        return (response[0], self._cause(view)) if self._cause else response
+        return (response[0], self._cause(view), *response[2:]) if self._cause else response
 
     def matrix(self, rows: Integers) -> Floats:
         return self._state.matrix(rows, self._free)
@@ -134,6 +149,7 @@ def _factor(visit: Visit, parts: Parts, data: AnalysisData) -> LogFactor:
 
     def log_factor(recipients: Recipients, changing: Floats) -> Floats:
         predictor = recipients.predict(columns, by_column[columns])[:, None] + combination(own, changing)
+        assert drawn.log_density is not None
         weights = drawn.log_density(recipients.rows, predictor, changing)
         return weights if data.left_out is None else np.where(data.left_out[recipients.rows, None], 0, weights)
 

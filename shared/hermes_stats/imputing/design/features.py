@@ -18,6 +18,8 @@ from hermes_stats.imputing.plan.rules import indicator
 from hermes_stats.imputing.plan.terms import bound_terms
 from hermes_stats.models.model import Model
 
+_MOST_MARKS = 50
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -93,14 +95,19 @@ class Features:
             key = ((expression, None),) if as_it_is else ("response", part)
             self.response.append(self._add(key, Feature(names(expression), partial(_response, model, part))))
         if transform := model.family.outcome_transform(model.response(self._rules.dataset.values)):
-            feature = Feature(names(model.outcome[0]), partial(_transformed, transform, model))
+            feature = Feature(names(model.outcome[0], *model.beside), partial(_transformed, transform, model))
             self.response.append(self._add("transformed response", feature))
         for place, cause in enumerate(self._rules.other_causes):
             self.response.append(self._add(("cause", place), Feature(names(model.outcome[1]), cause, indicator=True)))
-            observed = self._rules.dataset.values
-            if hazard := model.family.outcome_transform((model.response(observed)[0], cause(observed))):
-                feature = Feature(names(model.outcome[0]), partial(_transformed, hazard, model))
+            times, _, *rest = model.response(observed := self._rules.dataset.values)
+            if hazard := model.family.outcome_transform((times, cause(observed), *rest)):
+                feature = Feature(names(model.outcome[0], *model.beside), partial(_transformed, hazard, model))
                 self.response.append(self._add(("hazard", place), feature))
+        # Numbers that stand for strata, or for the outcome's levels, predict as categories do.
+        for name in (e.name for e in (*model.strata, *(model.outcome if model.levels else ())) if isinstance(e, Name)):
+            if len(levels := observed_levels(column := self._rules.dataset[name])) <= _MOST_MARKS and not column.levels:
+                marks = {((Name(name), e),): Feature((name,), partial(indicator, name, e), True) for e in levels[2:]}
+                self.response += [self._add(*each) for each in marks.items()]
 
     def _add_further(self, spec: VariableSpec) -> list[int]:
         terms = bound_terms(spec.terms, self._rules.dataset)
@@ -163,7 +170,7 @@ def with_intercept(*groups: Iterable[int]) -> Integers:
 
 
 def _key(column: DesignColumn) -> Hashable:
-    return tuple((factor.expression, factor.level) for factor in column.factors)
+    return tuple((factor.expression, -factor.part if factor.part else factor.level) for factor in column.factors)
 
 
 def _mean(values: Floats) -> float:
@@ -174,8 +181,8 @@ def _product(first: Feature, first_mean: float, second: Feature, second_mean: fl
     return (first.compute(values) - first_mean) * (second.compute(values) - second_mean)
 
 
-def _transformed(transform: Callable[[Floats], Floats], model: Model, values: Values) -> Floats:
-    return transform(_response(model, 0, values))
+def _transformed(transform: Callable[[tuple[Floats, ...]], Floats], model: Model, values: Values) -> Floats:
+    return transform(model.response(values))
 
 
 def _response(model: Model, part: int, values: Values) -> Floats:

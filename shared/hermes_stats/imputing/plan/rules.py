@@ -9,7 +9,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from hermes_stats.analysing.repeated.structure import Structure
-from hermes_stats.analysing.rows import as_category, condition_of, variable_of
+from hermes_stats.analysing.rows import as_category, condition_of, expression_of, number_of, variable_of
 from hermes_stats.core import Flags, Floats, InputError
 from hermes_stats.data import Dataset, observed_levels
 from hermes_stats.data.clusters import Clusters
@@ -18,7 +18,8 @@ from hermes_stats.formula.columns import Predictor
 from hermes_stats.formula.operands import Evaluator, number_label
 from hermes_stats.formula.syntax import Number, Place, quoted_name
 from hermes_stats.imputing.plan.spec import Spec, VariableSpec
-from hermes_stats.models.model import Model, bind_model
+from hermes_stats.imputing.plan.widening import widened_model
+from hermes_stats.models.model import Model
 
 _MOST_CAUSES = 8  # a variable with more values is no status
 _FEWEST_IN_A_GROUP, _FEWEST_FOR_FLEXIBLE = 10, 40  # observed values, for a model of its own
@@ -34,6 +35,8 @@ class Rules:
     where: Operand | None = None  # the rows of the analysis
     by: Predictor | None = None  # its levels are the groups that are imputed apart
     structure: Structure | None = None
+    weights: Operand | None = None  # of a survey
+    strata: Expression | None = None
 
     @classmethod
     def bind(cls, dataset: Dataset, spec: Spec) -> "Rules":
@@ -41,15 +44,18 @@ class Rules:
         variables = with_dictionary(spec, dataset).variables.items()
         clauses = [clause for text in spec.conditions for clause in _clauses(parse_expression(text))]
         clauses += [clause for name, each in variables for clause in within(name, each.bounds or [None, None])]
+        model = widened_model(spec, dataset) if spec.model else None
         return cls(
             dataset,
-            model := bind_model(spec.model, dataset, spec.family) if spec.model else None,
+            model,
             {name: bound(each.derive, dataset) for name, each in variables if each.derive},
             {name: bound(each.applies, dataset) for name, each in variables if each.applies},
-            tuple(bind_expression(clause, dataset) for clause in clauses),
+            tuple(bind_expression(clause, dataset) for clause in (*clauses, *_entry_first(model, dataset))),
             None if spec.where is None else condition_of(spec.where, dataset),
             grouping(spec.impute_by, dataset),
             Structure.of(spec, dataset, model),
+            None if spec.weights is None else number_of(spec.weights, dataset),
+            None if spec.strata is None else expression_of(spec.strata, dataset),
         )
 
     @cached_property
@@ -92,8 +98,9 @@ class Rules:
 
     @cached_property
     def picking(self) -> tuple[str, ...]:
-        """The variables that decide which rows are analysed, or are imputed together."""
-        used = names(*(each.expression for each in (self.where, self.by and self.by.operand) if each))
+        """The variables that decide which rows are analysed, how much they count, or which are imputed together."""
+        operands = self.where, self.by and self.by.operand, self.weights
+        used = names(*(each.expression for each in operands if each), *filter(None, [self.strata]))
         return tuple(dict.fromkeys([*used, *self.inputs(used)]))
 
     @cached_property
@@ -134,7 +141,7 @@ class Rules:
     @cached_property
     def time_inputs(self) -> tuple[str, ...]:
         """The variables of a survival time, such as its first and last day, that have no other part in the model."""
-        if not (self.model and self.model.family.is_survival):
+        if not (self.model and self.model.family.is_survival and self.model.family.draws_outcome) or self.model.beside:
             return ()
         others = self.inputs(names(self.model.outcome[1], *self.model.predictors, *self.model.offsets))
         return tuple(name for name in self.inputs(names(self.model.outcome[0])) if name not in others)
@@ -160,6 +167,7 @@ class Rules:
             return False
         factors = (factor for column in self.model.columns for factor in column.factors)
         is_status = bool(self.other_causes) and name in names(self.model.outcome[1])
+        is_status |= Name(name) in (*self.model.strata, *(self.model.outcome if self.model.levels else ()))
         return is_status or any(each.expression == Name(name) and each.level is not None for each in factors)
 
 
@@ -190,6 +198,15 @@ def within(name: str, bounds: Iterable[float | None]) -> Iterator[Expression]:
         if end is not None:
             text = f"{quoted_name(name)} {operator} {number_label(end)}"
             yield Binary(operator, Name(name), Number(end), place=Place(text, 0, len(text)))
+
+
+def _entry_first(model: Model | None, dataset: Dataset) -> Iterator[Expression]:
+    """Where either is imputed, the exit must come after the entry."""
+    for entry in model.beside[: len(model.beside) - len(model.strata)] if model else ():
+        assert model is not None
+        if any(len(dataset[name].missing) for name in names(entry, model.outcome[0])):
+            text = f"{entry.label} < {model.outcome[0].label}"
+            yield Binary("<", entry, model.outcome[0], place=Place(text, 0, len(text)))
 
 
 def bound(text: str, dataset: Dataset) -> Operand:

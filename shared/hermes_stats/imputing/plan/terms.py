@@ -13,9 +13,9 @@ def bound_terms(text: str | None, dataset: Dataset) -> list[DesignColumn]:
         return []
     side = parse_formula(f"imputed ~ {text}").terms
     found = None if has_dot(side) else expand(side, [], limit("terms"))
-    if not found or found.offsets or found.random or not found.terms:
+    if not found or found.offsets or found.random or found.strata or not found.terms:
         raise InputError(
-            'List terms by name, as in "log(crp) + I(age^2) + age:sex", with no dot, offset or random effect.'
+            'List terms by name, as in "log(crp) + age:sex", with no dot, offset, strata or random effect.'
         )
     predictors = {each: bind_predictor(each, dataset) for term in found.terms for each in term}
     # With the main effects in front, each category in a product keeps its reference level.

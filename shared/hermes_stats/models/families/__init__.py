@@ -5,13 +5,33 @@ from importlib import import_module
 from hermes_stats.models.families.base import Family
 from hermes_stats.models.registry import NAMES, FamilyName
 
-__all__ = ["COX", "FAMILIES", "LINEAR", "LOGISTIC", "POISSON", "Family", "FamilyName", "ratio_of"]
+__all__ = [
+    "COX",
+    "FAMILIES",
+    "FINE_GRAY",
+    "LINEAR",
+    "LOGISTIC",
+    "POISSON",
+    "Family",
+    "FamilyName",
+    "is_intercept",
+    "ratio_of",
+]
 
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in NAMES}
 LINEAR, LOGISTIC, POISSON, COX = FAMILIES["linear"], FAMILIES["logistic"], FAMILIES["poisson"], FAMILIES["cox"]
+FINE_GRAY = FAMILIES["fine_gray"]
+DIFFERENCE, LOG_RATIO = ":difference", ":log_ratio"  # the names of marginal contrasts end so
 
 
-def ratio_of(family: FamilyName | None, *, short: bool = False) -> str | None:
+def is_intercept(term: str) -> bool:
+    """Also that of one level of the outcome, or a threshold between two."""
+    return term.rpartition(":")[2] == "Intercept" or ("|" in term and " | " not in term and term[-1] not in "])")
+
+
+def ratio_of(family: FamilyName | None, *, short: bool = False, term: str = "") -> str | None:
     """What a coefficient's exponential is called. Results that were made elsewhere may have no family."""
+    if term.endswith((DIFFERENCE, LOG_RATIO)):
+        return "ratio" if term.endswith(LOG_RATIO) else None
     ratio = FAMILIES[family].ratio if family else None
     return ratio and (ratio.short if short else ratio.name)

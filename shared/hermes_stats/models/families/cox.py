@@ -21,7 +21,7 @@ from hermes_stats.models.compatible import (
     single_exp,
 )
 from hermes_stats.models.families.base import Family, Patient, Ratio
-from hermes_stats.models.partial_likelihood import Hazard, PartialLikelihood, RiskSets, merged_times
+from hermes_stats.models.partial_likelihood import Hazard, PartialLikelihood, RiskSets, Timeline, merged, merged_times
 from hermes_stats.models.problem import Estimate, Fit, Problem
 
 
@@ -30,19 +30,27 @@ class Cox(Family):
     ratio = Ratio("hazard ratio", "HR")
     counted = "events"
     is_implied = is_survival = draws_outcome = True
-    in_r = 'survival::coxph(survival::Surv(first, y) ~ x + offset(shift), ties = "efron", eps = 1e-11, iter.max = 100)'
-    in_statsmodels = ("phreg",)
+    in_r = """survival::coxph(
+      survival::Surv(entry, first, y) ~ x + offset(shift) + strata(stratum),
+      weights = w, robust = FALSE, ties = "efron", eps = 1e-11, iter.max = 100
+    )"""
+    in_statsmodels: tuple[str, ...] = ("phreg",)
 
     def suits(self, outcome: Expression, dataset: Dataset) -> bool:
         return is_survival(outcome)
 
-    def read(self, outcome: Expression, dataset: Dataset) -> Outcome:
+    def read(self, outcome: Expression, dataset: Dataset, censoring: str | None = None) -> Outcome:
         return survival_outcome(outcome, dataset, self.title)
 
     def likelihood(self, problem: Problem, dispersion: float) -> PartialLikelihood:
-        sets = RiskSets(merged_times(problem.response[0]), problem.response[1], problem.weights)
+        response, design = merged(problem.response), problem.design
+        exits, entries = Timeline(response[0])(response)
+        sets = RiskSets(exits, response[1], problem.weights, entries)
+        if len(response) > 2 and np.ptp(response[3]):  # so that a term that the strata determine is seen to be aliased
+            _, firsts, strata = np.unique(response[3], return_index=True, return_inverse=True)
+            design = design - design[:, firsts[strata]]
         offset = problem.offset[sets.order] if isinstance(problem.offset, np.ndarray) else problem.offset
-        return PartialLikelihood(problem.design.take(sets.order, axis=1), sets, offset)
+        return PartialLikelihood(design.take(sets.order, axis=1), sets, offset)
 
     def size(self, problem: Problem) -> float:
         events = problem.response[1]
@@ -58,6 +66,10 @@ class Cox(Family):
             yield Notice(code="negative_time", message=message)
 
     def predict(self, problem: Problem, fitted: Fit, patient: Patient, times: Sequence[float]) -> list[Estimate]:
+        if len(problem.response) > 2:
+            if not (problem := problem.of_rows(problem.response[3] == patient.stratum)).response[1].any():
+                raise InputError("The patient's stratum has no events, so no survival can be predicted. Take another.")
+            problem = replace(problem, response=(*problem.response[:3], 0 * problem.response[3]))
         if max(times) > problem.response[0].max():
             raise InputError(f"Follow-up ends before time {number_label(max(times))}. Predict for earlier times.")
         design = problem.with_terms(fitted.terms).design - patient.terms[:, None]
@@ -66,33 +78,37 @@ class Cox(Family):
         hazards = {time: likelihood.cumulative_hazard(fitted.covariance, time) for time in times}
         return [Estimate.of_survival(f"survival at {number_label(at)}", at, *each) for at, each in hazards.items()]
 
-    def event_times(self, problem: Problem) -> Floats:
-        return merged_times(problem.response[0])
+    def event_times(self, problem: Problem) -> Floats | None:
+        return merged_times(problem.response[0]) if len(problem.response) == 2 else None
 
     def draw(self, data: CompletedData) -> DrawnModel:
-        coefficients, hazard = _drawn(data, data.response(data.rows)[1], "outcome")
+        whole = data.response(data.rows)
+        (coefficients, hazard), timeline = _drawn(data, whole[1], "outcome"), Timeline(whole[0])
 
         def log_density(rows: Integers, predictor: Floats, _: Floats) -> Floats:
-            times, events = data.response(rows)
-            return as_column(events) * predictor - as_column(hazard.exposure(times, events)) * single_exp(predictor)
+            (exits, entries), events = timeline(response := data.response(rows)), response[1]
+            exposure = hazard.exposure(exits, events) - (0 if entries is None else hazard.through(entries))
+            return as_column(events) * predictor - as_column(exposure) * single_exp(predictor)
 
         @cache
         def risk_set_means() -> tuple[Floats, Floats]:
             """Of the terms, at each event time; and their integral over the hazard, before each."""
             rows = data.rows[(sets := data.memory["outcome risk sets"]).order]
-            risks = np.exp(data.predict(rows, coefficients), dtype=float)
+            risks = np.exp(data.predict(rows, coefficients), dtype=float) * sets.weights
             means = (sets.at_risk(data.matrix(rows) * risks) / sets.at_risk(risks))[:, ::-1]
             means = np.concatenate([np.zeros((len(means), 1)), means], axis=1)
             return means.astype(np.float32), np.cumsum(means * np.diff(hazard.before, prepend=0), axis=1, dtype="f4")
 
         def scores(response: tuple[Floats, ...], design: Floats, predictor: Floats) -> Floats:
-            (times, events), (means, passed) = np.atleast_2d(*response), risk_set_means()
-            at, risks = (
-                np.searchsorted(hazard.times, times, "right").clip(max=len(hazard.times) - 1),
-                single_exp(predictor),
+            response, (means, passed), risks = tuple(np.atleast_2d(*response)), risk_set_means(), single_exp(predictor)
+            at, *since = (
+                np.searchsorted(hazard.times, each, "right").clip(max=len(hazard.times) - 1)
+                for each in timeline(response)
+                if each is not None
             )
-            events, exposure = events.astype(np.float32), hazard.before[at].astype(np.float32)
-            return design * (events - risks * exposure) + (risks * passed[:, at] - events * means[:, at])
+            exposure = (hazard.before[at] - sum(hazard.before[each] for each in since)).astype(np.float32)
+            events, met = response[1].astype(np.float32), passed[:, at] - sum(passed[:, each] for each in since)
+            return design * (events - risks * exposure) + (risks * met - events * means[:, at])
 
         return DrawnModel(coefficients, log_density, scores)
 
@@ -119,20 +135,32 @@ class Cox(Family):
 
         return propose
 
-    def outcome_transform(self, observed: tuple[Floats, ...]) -> Callable[[Floats], Floats]:
-        """The Nelson-Aalen cumulative hazard (White and Royston 2009)."""
-        known = ~np.isnan(observed[0] + observed[1])
-        if not known.any():
-            return lambda times: 0.0 * times
-        steps, group, leaving = np.unique(observed[0][known], return_inverse=True, return_counts=True)
-        hazard = np.cumsum(np.bincount(group, observed[1][known]) / np.cumsum(leaving[::-1])[::-1])
-        return lambda times: np.interp(times, steps, hazard)
+    def outcome_transform(self, observed: tuple[Floats, ...]) -> Callable[[tuple[Floats, ...]], Floats]:
+        """The Nelson-Aalen cumulative hazard (White and Royston 2009): the stratum's, from the entry on."""
+        if not (known := ~np.isnan(sum(observed))).any():
+            return lambda response: 0.0 * response[0]
+        timeline = Timeline(observed[0][known])
+        exits, entries = timeline(tuple(each[known] for each in observed))
+        steps, group, leaving = np.unique(exits, return_inverse=True, return_counts=True)
+        waiting = 0 if entries is None else len(entries) - np.searchsorted(np.sort(entries), steps)
+        at_risk = np.maximum(np.cumsum(leaving[::-1])[::-1] - waiting, 1)
+        hazard = np.cumsum(np.bincount(group, observed[1][known]) / at_risk)
+
+        def met(response: tuple[Floats, ...]) -> Floats:
+            exits, entries = timeline(response)
+            if entries is None:
+                return np.interp(exits, steps, hazard)
+            through = np.append(0, hazard)[np.searchsorted(steps, np.broadcast_arrays(exits, entries), "right")]
+            return through[0] - through[1] + 0.0 * (exits + entries)
+
+        return met
 
 
 def _drawn(data: CompletedData, events: Floats, name: str) -> tuple[Floats, Hazard]:
-    times, sets = data.response(data.rows)[0], data.memory.get(f"{name} risk sets")
-    if not (sets and sets.are_of(times, events)):
-        sets = data.memory[f"{name} risk sets"] = RiskSets(times, events)
+    response, sets = data.response(data.rows), data.memory.get(f"{name} risk sets")
+    times, entries = Timeline(response[0])(response)
+    if not (sets and sets.are_of(times, events, entries)):
+        sets = data.memory[f"{name} risk sets"] = RiskSets(times, events, None, entries)
     rows = data.rows[sets.order]
     likelihood = PartialLikelihood(data.matrix(rows)[1:], sets, data.offset(rows))
     slopes: Floats = np.zeros(len(likelihood.matrix))

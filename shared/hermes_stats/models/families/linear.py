@@ -9,7 +9,7 @@ from hermes_stats.data import Dataset
 from hermes_stats.formula import Expression
 from hermes_stats.models import likelihoods
 from hermes_stats.models.compatible import CompletedData, DrawnModel
-from hermes_stats.models.families.base import Family, Patient
+from hermes_stats.models.families.base import Family, Mean, Patient
 from hermes_stats.models.fit import least_squares
 from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 
@@ -17,8 +17,9 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Linear(Family):
     name = title = "linear"
     ratio = None
+    mean = Mean("mean", "identity", lambda predictor: (predictor, np.ones(len(predictor))))
     is_implied = is_least_squares = is_glm = True
-    in_r, in_pspp = "lm(y ~ 0 + x + offset(shift))", "REGRESSION"
+    in_r, in_pspp = "lm(y ~ 0 + x + offset(shift), weights = w)", "REGRESSION"
     in_statsmodels = ("ols", "wls", "gls", "mixedlm", "gaussian identity")
 
     def suits(self, outcome: Expression, dataset: Dataset) -> bool:

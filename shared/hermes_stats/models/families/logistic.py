@@ -11,7 +11,7 @@ from hermes_stats.formula import Expression
 from hermes_stats.formula.outcome import Outcome, binary_outcome, is_binary
 from hermes_stats.models import likelihoods
 from hermes_stats.models.compatible import CompletedData, DrawnModel, as_column, scores_from, single_exp
-from hermes_stats.models.families.base import Family, Patient, Ratio
+from hermes_stats.models.families.base import Family, Mean, Patient, Ratio
 from hermes_stats.models.families.linear import require_variation
 from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 
@@ -19,6 +19,7 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Logistic(Family):
     name = title = "logistic"
     ratio = Ratio("odds ratio", "OR")
+    mean = Mean("risk", "logit", lambda predictor: (expit(predictor), expit(predictor) * expit(-predictor)))
     is_implied = is_glm = True
     latent_variance = np.pi**2 / 3
     in_r, in_pspp = "generalised(binomial())", "LOGISTIC REGRESSION"
@@ -27,7 +28,7 @@ class Logistic(Family):
     def suits(self, outcome: Expression, dataset: Dataset) -> bool:
         return is_binary(outcome, dataset)
 
-    def read(self, outcome: Expression, dataset: Dataset) -> Outcome:
+    def read(self, outcome: Expression, dataset: Dataset, censoring: str | None = None) -> Outcome:
         return binary_outcome(outcome, dataset, self.title)
 
     def check(self, problem: Problem) -> None:

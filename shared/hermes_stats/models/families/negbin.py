@@ -27,7 +27,7 @@ class NegativeBinomial(Poisson):
 
     name, title = "negbin", "negative binomial"
     is_glm = False
-    in_r = "MASS::glm.nb(y ~ 0 + x + offset(shift), control = glm.control(epsilon = 1e-11, maxit = 100))"
+    in_r = "MASS::glm.nb(y ~ 0 + x + offset(shift), weights = w, control = glm.control(epsilon = 1e-11, maxit = 100))"
     in_statsmodels = ()  # its fits count the dispersion among the coefficients
 
     def likelihood(self, problem: Problem, dispersion: float) -> likelihoods.Poisson:

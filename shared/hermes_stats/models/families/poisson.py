@@ -17,7 +17,7 @@ from hermes_stats.models.compatible import (
     scores_from,
     single_exp,
 )
-from hermes_stats.models.families.base import Family, Patient, Ratio
+from hermes_stats.models.families.base import Family, Mean, Patient, Ratio
 from hermes_stats.models.likelihoods import GammaPoisson
 from hermes_stats.models.newton import maximise
 from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
@@ -26,6 +26,7 @@ from hermes_stats.models.problem import Estimate, Fit, FitError, Problem
 class Poisson(Family):
     name, title = "poisson", "Poisson"
     ratio = Ratio("rate ratio", "RR")
+    mean = Mean("mean count", "log", lambda predictor: (np.exp(predictor), np.exp(predictor)))
     draws_outcome = is_glm = True
     in_r = "generalised(poisson())"
     in_statsmodels: tuple[str, ...] = ("poisson", "poisson log")

@@ -19,6 +19,8 @@ def missed_term(overview: Overview) -> str | None:
     """In words, the one that shows most clearly."""
     model = overview.rules.model
     assert model is not None
+    if not model.family.has_one_predictor:
+        return None
     problem = model.problem(overview.values)
     kept = (known := problem.known_rows()) & (known.cumsum() <= thresholds.MISFIT_ROWS)
     try:
@@ -38,6 +40,8 @@ def missed_term(overview: Overview) -> str | None:
     floor = 1e-6 * (whole**2).sum(axis=1) + 1e-300
     if structure := overview.rules.structure:  # the rows of a cluster are not so many witnesses
         left = Clusters.of("", likelihood.arranged(structure.levels[0].codes[overview.rows][kept] * 1.0)).sums(left)
+    elif model.beside:  # a row has a part at its entry too
+        left = Clusters.of("", likelihood.arranged(np.arange(problem.rows, dtype=float))).sums(left)
     z = np.abs(left.sum(axis=1)) / np.sqrt((left**2).sum(axis=1) + floor)
     finding = thresholds.Finding(thresholds.MISFIT_SIZE, -ndtri(thresholds.MISFIT_LEVEL / 2 / len(z)))
     return words[int(z.argmax())] if z.max() / np.sqrt(problem.rows) > finding.bound(1 / problem.rows) else None

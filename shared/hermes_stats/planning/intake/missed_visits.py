@@ -12,12 +12,11 @@ from hermes_stats.data import Column, Dataset, arrow
 from hermes_stats.data.clusters import Clusters
 from hermes_stats.data.subsets import NO_LIMITS, idle_flags
 from hermes_stats.imputing.plan import Spec
-from hermes_stats.models.model import bind_model
 
 
 def with_missed_visits(dataset: Dataset, spec: Spec) -> Dataset:
     """They come after the others, and have what belongs to the patient or to the visit."""
-    structure = Structure.of(spec, dataset, bind_model(spec.model, dataset, spec.family) if spec.model else None)
+    structure = Structure.of(spec, dataset, spec.bound(dataset) if spec.model else None)
     if structure is None:
         raise InputError("It needs patients with several rows. Name the patient as `cluster`, and the `visit`.")
     (visits, table), patients = structure.fixed_visits("It"), structure.levels[0]

@@ -44,16 +44,23 @@ class _Uses:
     def __init__(self, dataset: Dataset, spec: Spec) -> None:
         self._said = {(each.code, each.variable) for each in dataset.notices}
         variables = spec.variables.values()
-        formulas = [spec.model, *(each.terms and f"1 ~ {each.terms}" for each in variables)]
-        modelled = [*_terms(formulas), *_parsed([*spec.conditions, *(each.derive for each in variables)])]
-        picking = [spec.where, spec.include, spec.impute_by]
+        formulas = [spec.model, spec.propensity, *(each.terms and f"1 ~ {each.terms}" for each in variables)]
+        modelled = [*_terms(formulas), *_parsed([spec.weights, *spec.conditions, *(each.derive for each in variables)])]
+        picking = [spec.where, spec.include, spec.impute_by, *(spec.subgroups or ())]
         picking += [text for each in variables for text in (each.applies, each.where, each.reference)]
         picking += [each.second.where for each in variables if each.second]
         self._expressions = [*modelled, *_parsed(picking)]
         self._modelled = {*names(*modelled), *(name for each in variables for name in each.predictors or ())}
         self._modelled |= {name for name, each in spec.variables.items() if not each.only_describes or each.bounds}
         self._modelled -= {name for name, each in spec.variables.items() if each.method == "none"} - {*names(*modelled)}
-        self._grouping = {spec.cluster, spec.visit, spec.impute_by, *(each.cluster for each in variables)}
+        self._grouping = {
+            spec.cluster,
+            spec.strata,
+            *(spec.subgroups or ()),
+            spec.visit,
+            spec.impute_by,
+            *(each.cluster for each in variables),
+        }
         self._dates = self._used_as_dates(dataset)
 
     def type_of(self, column: Column) -> VariableType | None:

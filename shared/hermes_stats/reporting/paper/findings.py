@@ -11,7 +11,7 @@ from hermes_stats.core import Floats, Tick
 from hermes_stats.data import Column, Dataset, any_gap
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
-from hermes_stats.models.model import Model, bind_model
+from hermes_stats.models.model import Model
 from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.paper import privacy
 from hermes_stats.reporting.paper.options import check_sensitivity
@@ -55,7 +55,7 @@ class Findings:
     @cached_property
     def model(self) -> Model | None:
         request = self.request
-        return bind_model(request.model, self.dataset, request.family) if request.model else None
+        return request.bound(self.dataset) if request.model else None
 
     @cached_property
     def analysed(self) -> list[str]:
@@ -130,8 +130,8 @@ class Findings:
     def survival(self) -> Survival | None:
         if not self.model or not self.model.family.is_survival or min(map(self.rows, (False, True))) < privacy.FEWEST:
             return None
-        times, events = self.model.response(self.dataset.values)
-        return differences.survival(times, events, self.gaps)
+        times, events, *_ = self.model.response(self.dataset.values)
+        return None if self.model.beside else differences.survival(times, events, self.gaps)
 
     @cached_property
     def inspection(self) -> Inspection:

@@ -9,7 +9,7 @@ from hermes_stats.core.wording import joined
 from hermes_stats.formula import names
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.reporting.layout.blocks import Paragraph
-from hermes_stats.reporting.paper import diagnostics, imputing, sensitivity
+from hermes_stats.reporting.paper import diagnostics, effects, imputing, sensitivity
 from hermes_stats.reporting.paper.findings import Findings
 from hermes_stats.reporting.paper.missingness import extent, missing_share
 from hermes_stats.reporting.paper.parts import Quotation, Section
@@ -22,6 +22,7 @@ _ANALYSES = {
     "crosstab": "Cross-tables, with Pearson's chi-square test,",
     "risks": "Measures of risk",
     "kaplan_meier": "Kaplan-Meier estimates",
+    "cumulative_incidence": "Aalen-Johansen estimates of cumulative incidence",
     "life_table": "Actuarial life tables",
 }
 _TESTS = {"D1": "the pooled Wald test (D1)", "D2": "pooled chi-squares (D2)", "D3": "the likelihood-ratio test (D3)"}
@@ -170,8 +171,9 @@ def _analysis(found: Findings) -> Iterator[str]:
     if request.analysis == "mmrm" or (found.model and found.model.random):
         by = "Satterthwaite's method" if FAMILIES[result.family or ""].is_least_squares else "the number of clusters"
         yield f"Each term's complete-data degrees of freedom came from {by}."
-    elif request.cluster or request.robust:
+    elif (request.cluster or request.robust) and not request.weights:
         yield "Sandwich standard errors were used" + f", clustered by {request.cluster}" * bool(request.cluster) + "."
+    yield from effects.sentences(found)
     if tests := [words for name, words in _TESTS.items() if name in (result.tests or {})]:
         yield f"The model was compared with {request.against} by {joined(tests)}."
     if found.rows(incomplete=True) and (complete_case := result.complete_case):

@@ -36,6 +36,8 @@ _SAFE = {
     ),
     *("numbers_as_codes", "ordered_levels", "paired_numbers", "read_as_used", "repeated_rows", "rows_excluded"),
     *("boundary_fit", "clusters_ignored", "imputed_once", "visit_found", "visits_filled"),
+    *("censoring_level", "extreme_weights", "few_at_risk", "no_gray_test", "not_reached", "poor_overlap"),
+    *("unbalanced", "unweighted", "weighted"),
     *("serial_dates", "swapped_dates", "unit_in_cells"),
 }
 _REWORDED = {
@@ -50,7 +52,7 @@ _REWORDED = {
     "merged_levels": "Levels that differ only in spelling were merged",
     "no_complete_case": "The complete cases give no answer to compare with",
     "no_result": "The analysis failed at some points of the grid",
-    "planned_part_unused": "The plan's rows or clusters go with the planned model, and were not used for this one",
+    "planned_part_unused": "Parts of the plan's analysis go with the planned model, and were not used for this one",
     "rows_left_out": "Rows of totals or notes were left out",
     "several_answers": "Cells with several answers were read as a category",
     "similar_levels": "Some levels may be spellings of one, but were kept apart",

@@ -101,5 +101,6 @@ def _flags(options: Mapping[str, Any]) -> str:
     words = []
     for key, value in options.items():
         for each in value if isinstance(value, list) else [value] if value else []:
-            words += [f"--{key}"] if each is True else [f"--{key}", str(each)]
+            flag = f"--{key.replace('_', '-')}"
+            words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)

@@ -7,11 +7,11 @@ from math import ceil
 import numpy as np
 
 from hermes_stats.core import Floats
-from hermes_stats.models.families import ratio_of
+from hermes_stats.models.families import is_intercept, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTerm
 from hermes_stats.reporting.layout.colours import GREY, INK, OBSERVED
 from hermes_stats.reporting.layout.figures import Axes, Figure, Plot, label, plain_log_ticks
-from hermes_stats.reporting.pooled.terms import complete_case_terms, estimates_shown
+from hermes_stats.reporting.pooled.terms import SUBGROUPS, complete_case_terms, estimates_shown, sections
 
 Line = tuple[PooledTerm, PooledTerm | None]
 
@@ -20,15 +20,20 @@ _WIDEST_LOG_RATIO = 7.0  # beyond a ratio of 1,000, as under separation, an inte
 
 
 def forest_plots(result: PooledResult) -> Iterator[Plot]:
-    lines = [
-        line for line in zip(result.terms, complete_case_terms(result), strict=True) if line[0].term != "Intercept"
-    ]
+    for title, part in sections(result).items():
+        if title in ("", SUBGROUPS):
+            yield from _pages(part, "subgroups" if title else "forest", " in subgroups," * bool(title))
+
+
+def _pages(result: PooledResult, stem: str, within: str) -> Iterator[Plot]:
+    both = zip(result.terms, complete_case_terms(result), strict=True)
+    lines = [line for line in both if not is_intercept(line[0].term)]
     ratio = ratio_of(result.family)
     step = ceil(len(lines) / ceil(len(lines) / _TERMS_A_PAGE)) if lines else 1  # so that the pages are alike
     for number, start in enumerate(range(0, len(lines), step), 1):
         page = lines[start : start + step]
-        title = f"{(ratio or 'coefficient').capitalize()}s with 95% intervals"
-        name, size = "forest" if number == 1 else f"forest-{number}", (7.5, 1.1 + 0.34 * len(page))
+        title = f"{(ratio or 'coefficient').capitalize()}s{within} with 95% intervals"
+        name, size = stem if number == 1 else f"{stem}-{number}", (7.5, 1.1 + 0.34 * len(page))
         yield Plot(name, title, partial(_forest, page, ratio), size)
 
 

@@ -7,10 +7,11 @@ from hermes_stats.models.families import FAMILIES, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTest
 from hermes_stats.reporting.layout.blocks import Block, Heading, Paragraph, Table, field, table
 from hermes_stats.reporting.layout.figures import Plot
+from hermes_stats.reporting.pooled.effect_plots import effect_plots
 from hermes_stats.reporting.pooled.forest import forest_plots
 from hermes_stats.reporting.pooled.statistics import statistic_blocks
 from hermes_stats.reporting.pooled.survival_plot import survival_plots
-from hermes_stats.reporting.pooled.terms import cost_table, term_table
+from hermes_stats.reporting.pooled.terms import cost_table, sections, term_table
 
 _TITLES: dict[str | None, str] = {
     "descriptives": "Descriptive statistics",
@@ -19,6 +20,7 @@ _TITLES: dict[str | None, str] = {
     "crosstab": "Cross-tables",
     "risks": "Risks and rates",
     "kaplan_meier": "Kaplan-Meier survival",
+    "cumulative_incidence": "Cumulative incidence",
     "life_table": "Life table",
     "mmrm": "Mixed model for repeated measures",
 }
@@ -36,7 +38,7 @@ def pooled_blocks(result: PooledResult) -> list[Block]:
 
 
 def pooled_tables(result: PooledResult, wide: bool = False) -> list[Block]:
-    blocks: list[Block] = [term_table(result, wide)] if result.terms else []
+    blocks: list[Block] = [term_table(part, wide, title) for title, part in sections(result).items()]
     if result.tests:
         blocks.append(_test_table(result.tests, result.against))
     blocks += statistic_blocks(result)
@@ -44,7 +46,7 @@ def pooled_tables(result: PooledResult, wide: bool = False) -> list[Block]:
 
 
 def pooled_plots(result: PooledResult) -> list[Plot]:
-    return [*forest_plots(result), *survival_plots(result)]
+    return [*forest_plots(result), *survival_plots(result), *effect_plots(result)]
 
 
 def title_of(result: PooledResult) -> str:

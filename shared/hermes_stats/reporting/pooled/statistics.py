@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from hermes_stats.analysing.curves.estimates import QUANTILES
+from hermes_stats.analysing.effects.splines import CURVE
 from hermes_stats.core.formatting import degrees, number, p_value
 from hermes_stats.pooling.results import PooledResult, PooledStatistic
 from hermes_stats.reporting.layout.blocks import Block, Field, Table, field, table
@@ -20,12 +22,14 @@ from hermes_stats.reporting.pooled.inference import (
 from hermes_stats.reporting.pooled.survival_tables import curve_tables
 
 Rows = Sequence[PooledStatistic]
+_CURVE_POINTS = 10
 
 # Each lays out the tables that it knows, and takes those from the pooled cells.
 _LAYOUTS = {
     "descriptives": first_table,
     "crosstab": cross_tables,
     "kaplan_meier": curve_tables,
+    "cumulative_incidence": curve_tables,
     "life_table": curve_tables,
 }
 
@@ -39,6 +43,9 @@ def statistic_blocks(result: PooledResult) -> list[Block]:
     tables = list(layout(pooled, complete_cases)) if layout else []
     for title in sorted(pooled.tables, key=lambda title: title == "Tests"):
         rows = pooled.tables[title]
+        if title.startswith(CURVE):  # the plot has every point
+            shown = names_of(rows)[:: -(-len(names_of(rows)) // _CURVE_POINTS)]
+            rows = sorted((each for each in rows if each.name in shown), key=lambda each: each.time or 0.0)
         if all(each.kind == "multivariate_test" for each in rows):
             tables.append(_tests(title, rows, complete_cases))
         elif _is_grid(rows):
@@ -49,7 +56,7 @@ def statistic_blocks(result: PooledResult) -> list[Block]:
         else:
             tables.append(_listed(title, rows, complete_cases, one_sided=result.analysis == "risks"))
     # A group may be empty, or a test undefined. A notice says so, and a table with no figure adds nothing.
-    return [each for each in tables if not all(field.words for field in each.fields[1:])]
+    return [each for each in tables if each.title == QUANTILES or not all(field.words for field in each.fields[1:])]
 
 
 def _labels(rows: Rows) -> list[Field]:

@@ -6,6 +6,7 @@ from itertools import cycle
 
 import numpy as np
 
+from hermes_stats.analysing.curves.estimates import INCIDENCE, SURVIVAL
 from hermes_stats.core import Floats
 from hermes_stats.pooling.results import PooledResult, PooledStatistic
 from hermes_stats.reporting.layout.colours import GREY, PALETTE
@@ -17,18 +18,20 @@ _MOST_GROUPS = 12
 
 def survival_plots(result: PooledResult) -> Iterator[Plot]:
     groups = groups_of(_points(result.statistics))
-    if result.analysis in ("kaplan_meier", "life_table") and 0 < len(groups) <= _MOST_GROUPS:
-        yield Plot("survival", "Survival with 95% intervals, at the times of the table", partial(_curves, result))
+    if result.analysis in ("kaplan_meier", "life_table", "cumulative_incidence") and 0 < len(groups) <= _MOST_GROUPS:
+        name, kind = ("incidence", INCIDENCE) if result.analysis == "cumulative_incidence" else ("survival", SURVIVAL)
+        yield Plot(name, f"{kind} with 95% intervals, at the times of the table", partial(_curves, result))
 
 
 def _points(statistics: Sequence[PooledStatistic]) -> list[PooledStatistic]:
-    timed = (each for each in statistics if each.table == "Survival" and each.time is not None)
+    timed = (each for each in statistics if each.table in (SURVIVAL, INCIDENCE) and each.time is not None)
     return sorted(timed, key=lambda each: each.time or 0.0)
 
 
 def _curve(points: Sequence[PooledStatistic], group: str | None) -> Floats:
     own = [(each.time, each.estimate, each.low, each.high) for each in points if each.group == group]
-    return np.array([(0, 1, 1, 1), *own], float).T
+    start = float(not points or points[0].table == SURVIVAL)
+    return np.array([(0, start, start, start), *own], float).T
 
 
 def _curves(result: PooledResult, figure: Figure) -> None:
@@ -42,5 +45,7 @@ def _curves(result: PooledResult, figure: Figure) -> None:
         axes.plot(*_curve(complete_cases, group)[:2], "--", color=colour, linewidth=0.9)
     if complete_cases:
         axes.plot([], [], "--", color=GREY, linewidth=0.9, label="complete cases")
-    axes.set(xlabel="time", ylabel="share surviving", ylim=(0, 1.02))
+    is_survival = pooled[0].table == SURVIVAL
+    axes.set(xlabel="time", ylabel="share surviving" if is_survival else "share with the event")
+    axes.set_ylim(0, 1.02 if is_survival else None)
     figure.legend(loc="outside lower center", ncols=3)

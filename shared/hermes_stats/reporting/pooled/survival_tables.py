@@ -2,38 +2,56 @@
 
 from collections.abc import Iterator
 
-from hermes_stats.core.formatting import amount, fixed
+from hermes_stats.analysing.curves.estimates import INCIDENCE, QUANTILES, SURVIVAL
+from hermes_stats.core.formatting import amount, fixed, number
 from hermes_stats.pooling.results import PooledStatistic
-from hermes_stats.reporting.layout.blocks import Field, Table, table
+from hermes_stats.reporting.layout.blocks import Field, Table, field, table
 from hermes_stats.reporting.pooled.index import StatisticIndex, groups_of, names_of
 from hermes_stats.reporting.pooled.inference import COMPLETE, POOLED, cost_fields
 
-_SURVIVAL = "Survival"
 _SHORTER = {"Events so far": "events", "Withdrawn": "lost"}
 
 
 def curve_tables(pooled: StatisticIndex, complete_cases: StatisticIndex) -> Iterator[Table]:
     timed = {title: pooled.tables.pop(title) for title, rows in list(pooled.tables.items()) if rows[0].time is not None}
+    kind, short = (INCIDENCE, "incidence") if INCIDENCE in timed else (SURVIVAL, "survival")
     points = sorted((each for rows in timed.values() for each in rows), key=lambda each: each.time or 0.0)
     for group in groups_of(points):
-        times = [name for name in names_of(points) if pooled.get(_SURVIVAL, name, group)]
-        curve = [pooled.get(_SURVIVAL, name, group) for name in times]
+        times = [name for name in names_of(points) if pooled.get(kind, name, group)]
+        curve = [pooled.get(kind, name, group) for name in times]
         counts = (
             Field(
                 _SHORTER.get(title, title.lower()), [amount(pooled.value(title, at, group)) for at in times], COMPLETE
             )
             for title in timed
-            if title != _SURVIVAL
+            if title != kind
         )
         yield table(
-            f"Survival, {group}",
+            f"{kind}, {group}",
             Field("time", times),
-            Field("survival", [*map(_survival, curve)], POOLED),
+            Field(short, [*map(_survival, curve)], POOLED),
             Field("95% interval", [*map(_limits, curve)], POOLED),
-            Field("survival", [_survival(complete_cases.get(_SURVIVAL, name, group)) for name in times], COMPLETE),
+            Field(short, [_survival(complete_cases.get(kind, name, group)) for name in times], COMPLETE),
             *counts,
             *cost_fields(curve),
         )
+    if rows := pooled.tables.pop(QUANTILES, None):
+        yield table(
+            QUANTILES,
+            field("", rows, lambda each: f"{each.group}, {each.name}"),
+            field("time", rows, lambda each: _time(each.estimate), POOLED),
+            field(
+                "95% interval",
+                rows,
+                lambda each: f"{_time(each.low)} to {_time(each.high)}" * (each.low is not None),
+                POOLED,
+            ),
+            field("time", complete_cases.like(rows), lambda each: _time(each.estimate) if each else "", COMPLETE),
+        )
+
+
+def _time(value: float | None) -> str:
+    return "not reached" if value is None else number(value, 4)
 
 
 def _survival(point: PooledStatistic | None) -> str:

@@ -11,9 +11,10 @@ from hermes_stats.analysing.running import analyse_completed, check, model_of, v
 from hermes_stats.core import InputError, LimitError, Notice, distinct, one_blas_thread
 from hermes_stats.data import Dataset
 from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.imputing.plan.widening import widened_model
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.models.problem import Problem
-from hermes_stats.planning.congeniality import imputation_notices, unplanned_clusters, unplanned_rows
+from hermes_stats.planning.congeniality import imputation_notices, unplanned_clusters, unplanned_rows, unplanned_weights
 from hermes_stats.planning.intake.doubts import repeated_rows, variable_doubts
 from hermes_stats.pooling import pool as pooling
 from hermes_stats.pooling.comments import beside_complete_cases
@@ -68,9 +69,10 @@ def conclude(
     """Adds what pooling cannot know, because it takes the data or the chains."""
     with one_blas_thread():
         model = model_of(request, imputation.dataset)
-        notices = [*imputation_notices(imputation, model), *(model.notices if model else ()), *pooled.notices]
+        wider = widened_model(request, imputation.dataset) if model else None
+        notices = [*imputation_notices(imputation, wider), *(model.notices if model else ()), *pooled.notices]
         notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
-        notices += variable_doubts(imputation.dataset, used)
+        notices += [*unplanned_weights(imputation, request, used), *variable_doubts(imputation.dataset, used)]
         structure = Structure.of(request, imputation.dataset, model)
         notices = [each for each in notices if each.code != "repeated_rows"]  # the plan's was of its own analysis
         notices += [*repeated_rows(imputation.dataset, structure), *unplanned_clusters(imputation, structure, used)]
@@ -100,7 +102,7 @@ def _complete_case(request: AnalysisRequest, dataset: Dataset, notices: list[Not
     except LimitError:
         raise
     except InputError as error:
-        rows = frame_of(request, dataset).problem().rows if request.model else 0
+        rows = len(frame_of(request, dataset, balanced=False).rows) if request.model else 0
         message = f"There is no complete-case answer from the {rows} complete rows. {error}"
         notices.append(Notice(code="no_complete_case", message=message))
         return CompleteCase(rows=rows)
@@ -109,7 +111,11 @@ def _complete_case(request: AnalysisRequest, dataset: Dataset, notices: list[Not
         for each in result.notices
         if each.code in ("separation", "exact_fit") and each not in notices
     ]
-    if not (result.family and FAMILIES[result.family].is_least_squares) and request.cluster is None and not result.df:
+    if (
+        not (result.family and FAMILIES[result.family].is_least_squares)
+        and request.cluster is None
+        and not (result.df or request.weights)
+    ):
         result = result.model_copy(update={"df_complete": None})  # as in R, these models use z and not t
     single = pooling.combine([result])
     return CompleteCase(rows=result.rows or 0, terms=single.terms, statistics=single.statistics)
@@ -123,11 +129,12 @@ def _d3(
     def problem_of(index: int) -> Problem:
         return frame_of(request, imputation.completed(index, variables)).problem()
 
+    model = model_of(request, imputation.dataset)
     if request.package not in (None, "builtin"):
         reason = "only the built-in package can go over the data again"
-    elif request.analysis == "mmrm" or ((model := model_of(request, imputation.dataset)) and model.random):
+    elif request.analysis == "mmrm" or (model and model.random):
         reason = "it is not defined here for rows that belong together"
-    elif request.robust or request.cluster is not None:
+    elif request.robust or request.cluster or request.is_weighted or (model and not model.family.has_likelihood):
         reason = "a likelihood ratio takes no account of robust errors"
     else:
         frame = frame_of(request, imputation.completed(1, variables))

@@ -1,7 +1,7 @@
 """An analysis is the one that was planned, unless it states a model of its own."""
 
 from collections.abc import Collection, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hermes_stats.analysing.analyses import ANALYSES, check_keys
 from hermes_stats.analysing.request import AnalysisRequest
@@ -24,11 +24,18 @@ def as_planned(request: Stated, planned: Statement | None, takes: Collection[str
     return request.model_copy(update=left_out)
 
 
+def inherited(name: str, planned: Statement | None) -> list[str]:
+    """The keys that an analysis takes from a plan. Descriptives and curves take only a survey's clusters unasked."""
+    analysis = next(each for key, each in ANALYSES.items() if key == name)
+    has_clusters = "family" in analysis.allowed or bool(planned and planned.weights)
+    return [key for key in analysis.allowed if key != "cluster" or has_clusters]
+
+
 def planned_analysis(request: Analysed, planned: Statement | None) -> Analysed:
     """Refuses keys that do not suit the kind of analysis, which takes no data."""
     analysis = ANALYSES[request.analysis]
     # A formula that is written out, with no family, gets the one that suits its outcome.
-    takes = [key for key in analysis.allowed if key != "family" or request.model is None]
+    takes = [key for key in inherited(request.analysis, planned) if key != "family" or request.model is None]
     request = as_planned(request, planned, takes)
     if request.model is None and "model" in analysis.needs:
         raise InputError("There is no model to fit. Give its formula with --model, or as `model` in Python.")
@@ -44,14 +51,17 @@ def for_groups(spec: Spec, request: AnalysisRequest, dataset: Dataset) -> Spec:
     return spec.model_copy(update={"impute_by": request.by}) if is_few else spec
 
 
-def beside_model(statement: Statement) -> dict[str, str]:
+def beside_model(statement: Statement) -> dict[str, Any]:
     """The stated parts that another model could share."""
     return {key: part for key, part in statement.stated.items() if key not in ("model", "family")}
 
 
 def left_out(request: AnalysisRequest, planned: Statement | None) -> Iterator[Notice]:
     for key, part in beside_model(planned).items() if planned else ():
-        if key in ANALYSES[request.analysis].allowed and getattr(request, key) is None:
+        if key == "weights" and key not in ANALYSES[request.analysis].allowed:
+            message = f"The analysis {request.analysis} takes no weights, so it describes the sample alone."
+            yield Notice(code="unweighted", message=message)
+        elif key in inherited(request.analysis, planned) and getattr(request, key) is None:
             message = (
                 f"The plan's `{key}` ({part}) goes with the planned model, so it was not used. State it to use it."
             )

@@ -108,7 +108,9 @@ class _Gaps:
 
     def _comparisons(self, gaps: Floats) -> Iterator[Comparison]:
         model, dates = self._rules.model, [column.name for column in self._sample if column.type == "date"]
-        follow_up = model.response(self._sample.values) if model and model.family.is_survival else None
+        follow_up = (
+            model.response(self._sample.values)[:2] if model and model.family.is_survival and not model.beside else None
+        )
         found = differences.differences(self.encoding, self._matrix, gaps, dates)
         for name, own, rows in zip([None, *self._incomplete], gaps, found, strict=True):
             yield Comparison(

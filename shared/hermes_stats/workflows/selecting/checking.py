@@ -72,7 +72,11 @@ def _bound(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> Ite
                 raise InputError(
                     "A selection cannot allow for random effects. Test a mixed model's terms by `against`."
                 )
-            candidates = Candidates.of(bind_model(model, dataset, procedure.family))
+            bound = bind_model(model, dataset, procedure.family)
+            if not (bound.family.has_one_predictor and bound.family.has_likelihood) or bound.beside:
+                what = "an entry time or strata" if bound.beside else f"a {bound.family.title} model"
+                raise InputError(f"A selection cannot allow for {what}. Test its terms by `against`.")
+            candidates = Candidates.of(bound)
             running.check(analysis_of(procedure, model), dataset)
         except InputError as error:
             raise type(error)(f"Model {number}: {error}") if len(models) > 1 else error from None

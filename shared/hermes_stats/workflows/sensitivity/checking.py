@@ -37,9 +37,8 @@ def check(dataset: Dataset, spec: Spec, options: SensitivityOptions) -> list[Axi
     axes = [axis_of(each, spec, rules, alone=options.second is None) for each in options.departures]
     if (points := prod(len(each.values) for each in axes)) > MOST_POINTS:
         raise LimitError(f"The grid has {points:,} points, past the limit of {MOST_POINTS}. Give fewer values.")
-    assert rules.model is not None
     request = running.check(analysis_of(spec, options), rules.dataset)
-    followed_terms(options.terms, rules.model, differences_of(request, rules.dataset))
+    followed_terms(options.terms, spec.bound(rules.dataset), differences_of(request, rules.dataset))
     return axes
 
 
@@ -56,9 +55,13 @@ def _check_apart(first: Departure, second: Departure, dataset: Dataset) -> None:
 
 
 def differences_of(request: AnalysisRequest, dataset: Dataset) -> list[str]:
-    """An MMRM's differences between the arms, the last visit's first."""
-    terms = running.analyse_completed(request, dataset).terms if request.analysis == "mmrm" else []
-    return [term for term in reversed(terms) if AT in term]
+    """The terms that are read off the model's own. Of an MMRM's differences, the last visit's come first."""
+    if request.analysis == "mmrm":
+        return [term for term in reversed(running.analyse_completed(request, dataset).terms) if AT in term]
+    if not (request.marginal or request.propensity or request.subgroups):
+        return []
+    own = request.bound(dataset).parameters
+    return [term for term in running.analyse_completed(request, dataset).terms if term not in own]
 
 
 def check_planned(name: str, planned: VariableSpec, rules: Rules) -> None:
@@ -123,11 +126,12 @@ def analysis_of(spec: Spec, options: SensitivityOptions) -> AnalysisRequest:
 
 def followed_terms(asked: list[str], model: Model, differences: list[str]) -> list[str]:
     """A category's name stands for all its levels."""
-    known = {column.name: column.term for column in model.columns}
+    term_of = {column.name: column.term for column in model.columns}
+    known = {name: term_of[column] for name, column in model.parameters.items() if column in term_of}
     if not asked:
         return differences or list(known) or ["Intercept"]
     known |= {name: name for name in differences}
-    known |= {"Intercept": "Intercept"} if model.intercept else {}
+    known |= {name: name for name, column in model.parameters.items() if column == "Intercept"}
     followed = []
     for text in asked:
         if not (found := [name for name, term in known.items() if _parts(text) in (_parts(name), _parts(term))]):

@@ -36,8 +36,7 @@ class Search:
         self._failures: dict[Point, str] = {}
         self._m = self._setup.plan.m
         self._grid: list[Point] = list(product(*(each.values for each in self._setup.axes)))
-        assert trial.rules.model is not None
-        self._model = trial.rules.model
+        self._model = trial.setup.request.bound(trial.rules.dataset)
         self._differences = differences_of(self._setup.request, trial.dataset)
         self._followed = followed_terms(self._setup.options.terms, self._model, self._differences)
         self._at_stake = self._terms_at_stake()
@@ -129,12 +128,15 @@ class Search:
 
     def _terms_at_stake(self) -> list[str]:
         """Those of the shifted variables, and of the variables that pick the shifted rows; or else all."""
+        if self._differences and self._setup.request.analysis != "mmrm":
+            return self._followed
         if self._differences and not self._setup.options.terms:  # a trial is judged at its last visit
             return [each for each in self._differences if each.split(AT)[-1] == self._differences[0].split(AT)[-1]]
         rules, moved = self._trial.rules, {each.variable for each in self._setup.axes}
         for text in filter(None, (text for each in self._setup.axes for text in (each.where, each.reference))):
             moved.update(names(bound(text, rules.dataset).expression))
-        own = [each.name for each in self._model.columns if moved.intersection(rules.inputs(each.variables))]
+        columns = [each.name for each in self._model.columns if moved.intersection(rules.inputs(each.variables))]
+        own = [name for name, column in self._model.parameters.items() if column in columns]
         return own if own and not self._setup.options.terms else self._followed
 
     def result(self) -> Sensitivity:

@@ -52,21 +52,24 @@ def _start(found: Sensitivity) -> str:
 
 
 def _result(found: Sensitivity, term: PooledTerm) -> str:
-    ratio = ratio_of(found.family)
+    ratio = ratio_of(found.family, term=term.term)
     value, low, high = (term.ratio, term.ratio_low, term.ratio_high) if ratio else (term.estimate, term.low, term.high)
     digits, finding = digits_to_resolve(value, low, high), finding_of(term)
+    verdict = "not significant" if finding == "unclear" else _side(found, finding, term.term)
     return (
         f"the {ratio or 'estimate'} for {term.term} is {number(value, digits) or 'infinite'} "
-        f"({interval(low, high, digits)}), {'not significant' if finding == 'unclear' else _side(found, finding)}"
+        f"({interval(low, high, digits)}), {verdict}"
     )
 
 
-def _side(found: Sensitivity, finding: Finding) -> str:
-    return f"significantly {'above' if finding == 'positive' else 'below'} {int(bool(ratio_of(found.family)))}"
+def _side(found: Sensitivity, finding: Finding, term: str) -> str:
+    return (
+        f"significantly {'above' if finding == 'positive' else 'below'} {int(bool(ratio_of(found.family, term=term)))}"
+    )
 
 
 def _change(found: Sensitivity, point: TippingPoint) -> str:
-    return "stops being significant" if point.after == "unclear" else f"becomes {_side(found, point.after)}"
+    return "stops being significant" if point.after == "unclear" else f"becomes {_side(found, point.after, point.term)}"
 
 
 def _departure(axis: Axis, setting: Setting, ordinary: Setting) -> str:

@@ -6,16 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from hermes_stats.analysing.frame import Frame, frame_of
+from hermes_stats.analysing.regression import regression_on
 from hermes_stats.analysing.repeated.fitting import blocks_of
+from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import condition_of
+from hermes_stats.analysing.running import variables_of
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.core import Floats
+from hermes_stats.core import Floats, InputError
 from hermes_stats.data import Dataset
 from hermes_stats.formula import Values, names
 from hermes_stats.models.clustered.mixed import fit_mixed
 from hermes_stats.models.em import Incomplete
 from hermes_stats.models.fit import fit
-from hermes_stats.models.model import bind_model
 from hermes_stats.models.problem import Fit, FitError, Problem
 from hermes_stats.models.sandwich import with_sandwich
 from hermes_stats.planning.evidence.associations import pairwise_correlation, standardised
@@ -29,23 +31,46 @@ class Coefficients:
 
     def __init__(self, statement: Statement, population: Dataset) -> None:
         self._where = None if statement.where is None else condition_of(statement.where, population)
-        whole_model = bind_model(statement.model or "", population, statement.family)
+        whole_model = statement.bound(population)
         self._model = model = frame_of(statement, population).model if self._where else whole_model
         self.variables = (*model.variables, *(names(self._where.expression) if self._where else ()))
+        self._request = None
+        if statement.is_weighted or statement.marginal or statement.subgroups:
+            self._request = AnalysisRequest(**statement.stated)
+            used = variables_of(self._request.model_copy(update={"cluster": None, "visit": None}), population)
+            self.variables = tuple(dict.fromkeys([*self.variables, *used]))
         self._fitted = model.coefficients
         self._population = population
         self._keys = [each for each in (statement.cluster, *model.grouping) if each is not None and each in population]
         self.is_mixed = bool(model.random)
-        whole = self._fit(self._problem(population.values), population.values)
-        self._fitted = whole.terms
+        self.is_plain = self._request is None  # its rows can be given other weights, and its design other columns
+        whole = self._as_analysed(population.values)
+        self._fitted = whole.columns
         self.terms = [term for term in whole.terms if term not in whole.separated]
         self.truth = whole.estimates[np.isin(whole.terms, self.terms)]
-        self._group = {"Intercept": "", **{column.name: column.term for column in model.columns}}
-        self.from_moments = model.family.is_least_squares and model.intercept and not self._keys
+        term_of = {column.name: column.term for column in model.columns}
+        self._group = {term: term_of.get(model.parameters.get(term, ""), term) for term in self.terms}
+        self.from_moments = model.family.is_least_squares and model.intercept and not self._keys and self.is_plain
+
+    def _as_analysed(self, values: Values) -> Fit:
+        if self._request is None:
+            return self._fit(self._problem(values), values)
+        columns = (
+            replace(e, values=values[e.name], idle=e.idle[:0], source=None)
+            for e in self._population
+            if e.name in values
+        )
+        try:
+            found = regression_on(self._request, frame_of(self._request, Dataset(tuple(columns)), model=self._model))
+        except InputError as error:
+            raise FitError(str(error)) from None
+        separated = tuple(each.variable or "" for each in found.notices if each.code == "separation")
+        figures = np.array(found.estimates), np.array(found.covariance), 0.0, found.df_complete or np.inf
+        return Fit(tuple(found.terms), *figures, separated=separated)
 
     def fitted(self, values: Values) -> Floats:
         """On the rows that have every variable of the model."""
-        return self._attempt(lambda: self._fit(self._problem(values), values))
+        return self._attempt(lambda: self._as_analysed(values))
 
     def weighted(self, values: Values, weights: Floats) -> Floats:
         return self._attempt(lambda: self._fit(self._problem(values, np.where(weights > 0, weights, np.nan)), values))

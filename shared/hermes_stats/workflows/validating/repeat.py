@@ -126,8 +126,9 @@ class Experiment:
             for (name, (version, _)), statistics in zip(references.items(), described, strict=True):
                 yield name, np.hstack([model.fitted(version), statistics])
             yield from ((name, model.fitted(values | version)) for name, version in filled.items())
-            yield "indicator", model.with_indicators(values)
-            if not model.is_mixed:
+            if model.is_plain:
+                yield "indicator", model.with_indicators(values)
+            if model.is_plain and not model.is_mixed:
                 yield "weighting", model.weighted(values, simple.weights())
             yield "em", model.by_em(values) if model.from_moments else model.fitted(values | simple.em_predictions())
             if model.from_moments:

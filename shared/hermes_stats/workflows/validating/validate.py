@@ -27,12 +27,27 @@ from hermes_stats.workflows.validating.verdict import judge, verdict
 
 _M = 10
 _FEWEST_ROWS = 10
+# Not `strata`: a repeat draws its clusters without regard to them.
+_HONOURED = (
+    "where",
+    "cluster",
+    "visit",
+    "censoring",
+    "weights",
+    "marginal",
+    "propensity",
+    "estimand",
+    "subgroups",
+    "effect",
+)
 
 
 def check(dataset: Dataset, spec: Spec, options: ValidationOptions) -> Rules:
     """Quick."""
     rules = checked(dataset, spec)
-    spec.refuse_all_but("where", "cluster", "visit", by="validation")
+    spec.refuse_all_but(*_HONOURED, by="validation")
+    if spec.weights and not spec.model:
+        raise InputError("A validation takes `weights` only for a model. State `model` too.")
     if rules.structure:
         _check_clusters(spec, rules, rules.structure)
     if spec.where is not None and not spec.model:

@@ -1,0 +1,1 @@
+"""Estimators and tests for curves over follow-up time."""
