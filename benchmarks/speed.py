@@ -1,10 +1,10 @@
 """Hermes MI beside its peers, in one run. A peer that is not installed is left out.
 
-python -m benchmarks.speed [chains|command|scale|analysing|clustered|workers|serving ...] [--workloads ward,cohort]
+python -m benchmarks.speed [chains|command|scale|analysing|clustered|clinical|workers|serving ...] [--workloads ward]
 
 Slow peers run fewer iterations, and are scaled to ten with their one-time set-up taken off. Ours always includes
-planning and set-up. `chains`, `analysing` and `clustered` count CPU time on one core. The rest is wall time: leave the
-machine idle.
+planning and set-up. `chains`, `analysing`, `clustered` and `clinical` count CPU time on one core. The rest is wall
+time: leave the machine idle.
 """
 
 import argparse
@@ -92,8 +92,12 @@ def clustered(folder: Path) -> None:
     print(measure(sys.executable, "-m", "benchmarks.mixed", folder, **ONE_THREAD).printed, end="")
 
 
+def clinical(folder: Path) -> None:
+    print(measure(sys.executable, "-m", "benchmarks.clinical.speed", folder, **ONE_THREAD).printed, end="")
+
+
 def main() -> None:
-    parts = {each.__name__: each for each in (command, scale, analysing, clustered, workers, serving)}
+    parts = {each.__name__: each for each in (command, scale, analysing, clustered, clinical, workers, serving)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help="by default, all")
     parser.add_argument("--workloads", default=",".join(TIMES_MICE), help="for `chains`")

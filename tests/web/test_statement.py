@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hermes_mi as hm
+from tests.clinic import clinic, with_gaps
 from tests.program import ROOT
 from tests.web.visiting import fields_of, link, text_of
 
@@ -75,6 +76,20 @@ def test_the_report_takes_their_sensitivity_analysis(visitor, study):
     visitor.settled(f"{study}/sensitivity")
     page = visitor.settled(f"{study}/export")
     assert "The estimate for x" in text_of(visitor.get(link(page, "/report")))
+
+
+def test_weights_and_subgroups_are_stated_on_the_analysis_page(visitor):
+    study, model = visitor.upload(text := with_gaps(clinic()).to_csv(index=False)), "ill ~ arm + crp"
+    keys = {"weights": "w", "marginal": "arm", "effect": "arm"}
+    visitor.submit(f"{study}/analysis", keys, model=model, subgroups="sex\nage >= 65")
+    visitor.impute(study)
+    direct = hm.run(pd.read_csv(io.StringIO(text)), model, subgroups=["sex", "age >= 65"], **keys, **QUICK).table
+    for changes in (None, {"unadjusted": "true"}):
+        if changes:
+            visitor.submit(f"{study}/results", changes)
+        shown = {each["term"]: each["se"] for each in result_on(visitor, f"{study}/results")["terms"]}
+        assert shown == pytest.approx(direct.se.to_dict())
+    assert "in subgroups" in text_of(visitor.settled(f"{study}/results"))
 
 
 @pytest.mark.slow

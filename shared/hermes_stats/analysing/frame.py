@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hermes_stats.analysing.repeated.structure import cluster_of, visit_column
-from hermes_stats.analysing.rows import Rows, rows_of
+from hermes_stats.analysing.rows import Rows, rows_of, variable_of
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.analysing.weighting.propensity import balancing, score_model
 from hermes_stats.analysing.weighting.survey import Survey, survey_of
 from hermes_stats.core import Floats, InputError, Integers, Notice
 from hermes_stats.core.wording import rows_in_words
-from hermes_stats.data import Dataset
+from hermes_stats.data import Dataset, any_gap
 from hermes_stats.data.clusters import Clusters
 from hermes_stats.formula import Operand, Values, bind_expression, names
 from hermes_stats.formula.columns import bind_predictor
@@ -57,7 +57,10 @@ def frame_of(
     survey = survey_of(request, rows) if request.is_weighted or (is_curve and request.cluster) else None
     models = [model, *([score_model(request, dataset)] if request.propensity else [])]
     groups = {each: cluster_of(each, dataset) for each in (request.cluster, *model.grouping) if each is not None}
-    kept = np.flatnonzero(rows.usable([*(e for each in models for e in operands_of(each, dataset)), *groups.values()]))
+    operands = [*(operand for each in models for operand in operands_of(each, dataset)), *groups.values()]
+    for operand in (variable_of(text, dataset).operand for text in request.subgroups or ()):
+        operands += [operand] if any_gap(dataset, names(operand.expression)).any() else []  # as in complete cases
+    kept = np.flatnonzero(rows.usable(operands))
     values: Values = dataset.values
     keys = {name: each.evaluate(values)[kept] for name, each in groups.items()}
     if request.visit is not None:

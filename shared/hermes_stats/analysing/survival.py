@@ -13,7 +13,7 @@ from hermes_stats.analysing.packages.table import PACKAGES
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import groups_of, rows_of
 from hermes_stats.analysing.summaries import estimate_row, round_steps
-from hermes_stats.core import Floats, InputError, Notice
+from hermes_stats.core import Flags, Floats, InputError, Notice
 from hermes_stats.data import Dataset
 from hermes_stats.formula.operands import number_label
 from hermes_stats.formula.outcome import NO_ENTRY
@@ -68,17 +68,27 @@ class _Groups:
         if not len(frame.rows) or self.response[0].min() < 0:
             raise InputError("No row has a time, an event and a group, or some times are negative. Check the data.")
         self.is_late = len(self.response) > 2 and bool((self.response[2] != NO_ENTRY).any())
-        self.response = merged(self.response)
-        groups = groups_of(list(bind_model(request.model or "", dataset).predictors.values()), dataset)
-        self.members = {label: groups.codes[frame.rows] == code for code, label in enumerate(groups.labels)}
+        order = np.argsort(self.response[0])  # each later search is then much quicker
+        self.response = merged(tuple(each[order] for each in self.response))
+        self.survey = self.survey and self.survey.of_rows(order)
+        # The groups are those of all rows, so that each imputation has the same ones.
+        whole = frame.model if len(order) == dataset.rows else bind_model(request.model or "", dataset)
+        groups = groups_of(list(whole.predictors.values()), dataset)
+        codes = groups.codes[frame.rows[order]]
+        self.members = {label: codes == code for code, label in enumerate(groups.labels)}
         self._weights = self.survey.weights if self.survey else np.ones(len(frame.rows))
 
+    def _steps(self, rows: Flags, at: Floats | None = None) -> Steps:
+        if self.survey:  # its errors need every row's influence
+            return Steps(self.response, self._weights * rows, at)
+        return Steps(tuple(each[rows] for each in self.response), None, at)
+
     def curves(self) -> list[Curve]:
-        return [Curve(Steps(self.response, self._weights * rows), k, self.survey) for k, rows in self.members.items()]
+        return [Curve(self._steps(rows), group, self.survey) for group, rows in self.members.items()]
 
     def aligned(self) -> tuple[Steps, list[Steps]]:
         everyone, present = Steps(self.response, self._weights), filter(np.any, self.members.values())
-        return everyone, [Steps(self.response, self._weights * rows, everyone.times) for rows in present]
+        return everyone, [self._steps(rows, everyone.times) for rows in present]
 
     def log_rank(self) -> list[Statistic]:
         return [log_rank(*self.aligned(), self.survey)] if len(self.members) > 1 else []

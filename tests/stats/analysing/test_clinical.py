@@ -60,7 +60,8 @@ by_score <- function(w) svydesign(~1, weights = w, data = d)
 both <- function(fit) list(c(coef(fit), if (inherits(fit, "polr")) fit$zeta), sqrt(diag(vcov(fit))))
 zph <- function(form) cox.zph(coxph(form, d))$table[, "chisq"]
 curve <- function(form) {
-  fit <- survfit(form, d, conf.type = "log-log"); q <- quantile(fit, c(0.25, 0.5, 0.9)); s <- summary(fit, at, rmean = 40)
+  fit <- survfit(form, d, conf.type = "log-log"); q <- quantile(fit, c(0.25, 0.5, 0.9))
+  s <- summary(fit, at, rmean = 40)
   list(s$surv, s$lower, c(t(q$quantile)), c(t(q$lower)), c(t(q$upper)), s$table[, "rmean"], s$table[, "se(rmean)"])
 }
 states <- summary(survfit(Surv(time, factor(status)) ~ arm, d), at)
