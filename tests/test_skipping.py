@@ -1,7 +1,6 @@
 """What CI may skip, tried on a lone copy of conftest.py."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -26,7 +25,8 @@ SUITES = {
 )
 def test_ci_excuses_only_the_lack_of_outside_data(tmp_path, settings, summary):
     (folder := tmp_path / "clone" / "tests").mkdir(parents=True)
-    shutil.copy(Path(__file__).with_name("conftest.py"), folder)
+    lines = Path(__file__).with_name("conftest.py").read_text().splitlines(keepends=True)
+    (folder / "conftest.py").write_text("".join(each for each in lines if not each.startswith("from tests.")))
     for name, code in SUITES.items():
         (folder / name).write_text(code)
     inherited = {name: value for name, value in os.environ.items() if name not in ("CI", "HERMES_TEST_REFERENCE")}

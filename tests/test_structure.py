@@ -4,6 +4,7 @@ import ast
 from collections import Counter
 from pathlib import Path
 
+from hermes_stats.imputing.methods import METHODS
 from hermes_stats.models.families import FAMILIES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -19,11 +20,15 @@ def asked_by_name(code):
 
     for node in ast.walk(ast.parse(code)):
         match node:
+            # Three families share a name with an imputation method, a level of measurement or a distribution.
             case ast.Compare(left, _, others) if names(left, *others):
-                yield node.lineno
+                if not any(word in ast.unparse(left) for word in ("method", "measure", "distr")):
+                    yield node.lineno
             case ast.MatchValue(value) | ast.Subscript(_, value) if names(value):
                 yield node.lineno
-            case ast.Dict(keys) if sum(map(names, keys)) > 1:  # `logistic` alone is also an imputation method
+            case ast.Dict(keys) if (
+                any(names(key) and key.value not in METHODS for key in keys) and sum(map(names, keys)) > 1
+            ):
                 yield node.lineno
 
 

@@ -80,7 +80,7 @@ def test_the_cause_is_named(arguments, said):
         ([*RUN, "--report", "ward.csv"], "would overwrite"),
         ([*RUN, "--out", "t.csv", "--report", "t.csv"], "would overwrite"),
         ([*RUN, "--out", "t.pdf"], ".xlsx"),
-        ([*RUN, "--analysis", "descriptives", "--cluster", "stage"], "does not take `cluster`"),
+        ([*RUN, "--analysis", "correlations", "--cluster", "stage"], "does not take `cluster`"),
         ([*RUN, "--analysis", "crosstab"], "needs `by`"),
         ([*RUN, "--package", "sas"], "pspp"),
     ],

@@ -55,6 +55,16 @@ def test_an_imputed_entry_comes_before_its_exit():
     assert imputation.analyse().table.estimate["crp"] > 0
 
 
+def test_a_selection_takes_a_spline_as_one_term():
+    assert "ns(age, 3)" in hm.select(TABLE, "score ~ ns(age, 3) + crp + relevel(site, 'b')", **QUICK).model
+
+
+def test_a_surveys_strata_are_not_imputed():
+    table = TABLE.assign(site=TABLE.site.mask(TABLE.index < 9))
+    result = hm.run(table, "ill ~ crp", weights="w", strata="site", cluster="practice", **QUICK)
+    assert result.to_dict()["rows"] == len(table) - 9 and "missing_rows" in codes(result)
+
+
 def test_the_command_line_takes_the_same_keys(tmp_path):
     TABLE.to_csv(path := tmp_path / "clinic.csv", index=False)
     keys = {"model": "ill ~ arm + crp", "weights": "w", "strata": "site", "cluster": "practice", "effect": "arm"}

@@ -219,13 +219,15 @@ def test_a_family_that_must_be_asked_for_is_offered_and_fitted(visitor, family):
     table = pd.DataFrame({"x": rng.normal(size=150).round(2)})
     table["visits"] = rng.negative_binomial(2, 2 / (2 + np.exp(1 + table.x / 2)))
     table.loc[::4, "x"] = np.nan
+    model = "Surv(visits, status == 1) ~ x" if FAMILIES[family].is_survival else "visits ~ x"
+    table["status"] = table.index % 3
     study, label = visitor.upload(table.to_csv(index=False)), FAMILIES[family].label
     assert label in text_of(visitor.get(f"{study}/analysis"))
-    visitor.submit(f"{study}/analysis", model="visits ~ x", family=family)
+    visitor.submit(f"{study}/analysis", model=model, family=family)
     visitor.impute(study)
     page, direct = (
         visitor.settled(f"{study}/results"),
-        hm.run(table, "visits ~ x", family=family, m=3, iterations=2, seed=1),
+        hm.run(table, model, family=family, m=3, iterations=2, seed=1),
     )
     assert f"{label} regression" in text_of(page) and f"{direct.table.ratio['x']:.2f}" in text_of(page)
     assert fields_of(page)["family"] == [family]

@@ -6,6 +6,7 @@ import numpy as np
 
 from hermes_stats.core import InputError, Notice, SpecError
 from hermes_stats.data import Column, Dataset, observed_values, varies
+from hermes_stats.formula import Name
 from hermes_stats.imputing.clustered.dropout import Dropout
 from hermes_stats.imputing.draws import Step
 from hermes_stats.imputing.methods import METHODS
@@ -108,6 +109,8 @@ class Draft:
             return False
         if self.rules.structure and name in self.rules.structure.keys and column.type == "numeric":
             choices.make("method", "none", "Its numbers only name clusters.")
+        if self.rules.strata == Name(name):
+            choices.make("method", "none", "It is part of the survey's design.")
         if gaps + len(column.idle) == len(column.values):
             choices.spec = choices.spec.model_copy(update={"method": "auto"})
             choices.make("method", "none", "It has no observed value.")

@@ -18,7 +18,7 @@ REQUESTS = {
     "crosstab": {"by": "smoker"},
     "risks": {"by": "stage", "variables": "died"},
     "kaplan_meier": {"model": SURVIVAL},
-    "cumulative_incidence": {"model": "Surv(days, stage == 'III') ~ smoker"},
+    "cumulative_incidence": {"model": "Surv(days, stage == 'grave') ~ smoker"},
     "life_table": {"model": SURVIVAL},
     "gee": {"model": MODEL, "cluster": "age"},
     "mmrm": {"model": MODEL, "cluster": "patient", "visit": "died"},

@@ -22,7 +22,7 @@ def weighted_means(
 ) -> Iterator[dict[str, float | None]]:
     """The value, error and degrees of freedom of each. The error of a share is that of its logit."""
     if not rows.any():
-        yield from ({"value": None, "se": None} for _ in values)
+        yield from (dict.fromkeys(("value", "se")) for _ in values)
         return
     (means, influence), df = _means(survey, values, rows), survey.of_rows(rows).df
     for line, mean, se in zip(values, means, np.sqrt(survey.covariance(influence).diagonal()), strict=True):

@@ -33,7 +33,7 @@ class Candidates:
         written = {id(each.operand): expression for expression, each in model.predictors.items()}
         terms = {}
         for column in model.columns:
-            parts = [written[id(each.operand)] for each in column.factors]
+            parts = [each.expression if each.part else written[id(each.operand)] for each in column.factors]
             terms[column.term] = Term(":".join(map(source, parts)), frozenset(parts), column.variables)
         if not terms:
             raise InputError(f"The model {model.text!r} has no term to choose. List the candidates after the ~.")
