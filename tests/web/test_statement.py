@@ -78,6 +78,16 @@ def test_the_report_takes_their_sensitivity_analysis(visitor, study):
     assert "The estimate for x" in text_of(visitor.get(link(page, "/report")))
 
 
+def test_the_curves_of_competing_risks_are_incidences_and_weighted_only_by_arm(visitor):
+    study = visitor.upload(with_gaps(clinic(200)).to_csv(index=False))
+    keys = {"family": "fine_gray", "propensity": "arm ~ crp"}
+    visitor.submit(f"{study}/analysis", keys, model="Surv(time, status == 1) ~ arm")
+    visitor.impute(study)
+    for by in ("arm", "sex"):
+        tables = {each["table"] for each in result_on(visitor, f"{study}/curves?by={by}")["statistics"]}
+        assert "Cumulative incidence" in tables and ("Weights" in tables) == (by == "arm")
+
+
 def test_weights_and_subgroups_are_stated_on_the_analysis_page(visitor):
     study, model = visitor.upload(text := with_gaps(clinic()).to_csv(index=False)), "ill ~ arm + crp"
     keys = {"weights": "w", "marginal": "arm", "effect": "arm"}

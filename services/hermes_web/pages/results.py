@@ -8,7 +8,9 @@ from starlette.responses import Response
 from hermes_protocol.resources import ImputationView
 from hermes_stats.analysing.analyses import ANALYSES
 from hermes_stats.analysing.statement import Statement
-from hermes_stats.formula import quoted_name
+from hermes_stats.formula import names as names_in
+from hermes_stats.formula import parse_formula, quoted_name
+from hermes_stats.models.families import FINE_GRAY
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.reporting.glossary import explain
 from hermes_stats.workflows.cycle.planned import as_planned, beside_model, inherited
@@ -60,14 +62,17 @@ def results(study: Study, imputation: ImputationView) -> Response:
 @router.page("/curves")
 @imputed
 def curves(study: Study, imputation: ImputationView) -> Response:
-    """Kaplan-Meier curves of the planned outcome. They have a slot of their own, so the regression stays on show."""
+    """Curves of the planned outcome. They have a slot of their own, so the regression stays on show."""
     if not (outcome := study.survival_outcome) or not imputation.plan:
         return study.go("results")
     names = [each.name for each in imputation.variables if each.type in IMPUTABLE and each.type != "numeric"]
     form, job = study.visit.query, None
     with form.checking("by"):
         model = f"{outcome} ~ {quoted_name(by) if (by := form.raw('by')) else 1}"
-        keys = {"analysis": "kaplan_meier", "model": model} | _taken("kaplan_meier", imputation.plan.spec)
+        spec = imputation.plan.spec
+        kind = "cumulative_incidence" if spec.family == FINE_GRAY.name else "kaplan_meier"
+        is_by_arm = spec.propensity and by in names_in(parse_formula(spec.propensity).outcome)
+        keys = {"analysis": kind, "model": model} | _taken(kind, spec, () if is_by_arm else ("propensity", "estimand"))
         job = study.obtain("analyse", {"imputation": imputation.id, **keys}, "curves")
     return study.page(
         "study/curves", job, form=form, names=[each for each in names if each not in variables_of(f"{outcome} ~ 1", ())]

@@ -17,7 +17,7 @@ def r_squared(problem: Problem, fitted: Fit) -> list[Statistic]:
         return []
     left = min(fitted.residual_squares / total, 1.0)
     se = 1 / math.sqrt(problem.rows - 3) if problem.rows > 3 else None
-    adjusted = 1 - left * (problem.rows - problem.intercept) / fitted.df
+    adjusted = 1 - left * (problem.rows - problem.intercept) / (problem.rows - len(fitted.terms))
     return [
         Statistic(
             table="Fit", name="R squared", kind="estimate", scale="fisher_z_root", value=1 - left, se=se, tested=False

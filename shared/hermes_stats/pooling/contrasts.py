@@ -46,7 +46,11 @@ def with_contrasts(result: PackageResult, contrasts: Sequence[str]) -> PackageRe
         se = math.sqrt(max(weights @ np.array(result.covariance) @ weights, 0.0))
         df = float(np.array(result.df)[weights != 0].min()) if result.df else None
         rows.append(Statistic(table="Contrasts", name=text, kind="estimate", value=value, se=se, df=df))
-        ratios = {ratio_of(result.family, term=term) for term, each in zip(result.terms, weights, strict=True) if each}
+        ratios = {
+            ratio_of(result.family, term=term, among=result.terms)
+            for term, each in zip(result.terms, weights, strict=True)
+            if each
+        }
         if len(ratios) == 1 and (ratio := ratios.pop()):
             rows.append(rows[-1].model_copy(update={"group": ratio, "scale": "log", "value": finite(exp(value))}))
     return result.model_copy(update={"statistics": rows})

@@ -70,7 +70,10 @@ def combine(results: Sequence[PackageResult], df_complete: float | None = None) 
             family=first.family,
             rows=sum(counts) / len(counts) if counts else None,
             df_complete=finite(df),
-            terms=[_term(term, each, bool(ratio_of(first.family, term=term))) for term, each in figures.items()],
+            terms=[
+                _term(term, each, bool(ratio_of(first.family, term=term, among=figures)))
+                for term, each in figures.items()
+            ],
             covariance=None if covariances is None else _total_covariance(estimates, covariances).tolist(),
             statistics=statistics,
             tests=_nested_tests(first, estimates, covariances, dfs, remarks) if first.tested else None,

@@ -7,7 +7,6 @@ import numpy as np
 
 from hermes_stats.core.formatting import counted, digits_to_resolve, number, percent
 from hermes_stats.core.wording import model_title
-from hermes_stats.models.families import ratio_of
 from hermes_stats.reporting.layout.blocks import Block, Field, Heading, Paragraph, field, table
 from hermes_stats.reporting.layout.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
 from hermes_stats.reporting.layout.figures import Figure, Plot, label, plain_log_ticks
@@ -86,7 +85,7 @@ def _short_name(axis: Axis, found: Sensitivity) -> str:
 def _term_table(found: Sensitivity, name: str) -> Block:
     places, ordinary = _in_order(found), found.ordinary.term(name)
     terms = [each.term(name) for each in places]
-    usual, ratio = ordinary and finding_of(ordinary), ratio_of(found.family, short=True, term=name)
+    usual, ratio = ordinary and finding_of(ordinary), found.ratio(name, short=True)
     return table(
         name,
         *_setting_fields(found, places, 6),
@@ -97,7 +96,7 @@ def _term_table(found: Sensitivity, name: str) -> Block:
 
 
 def _findings_in_words(found: Sensitivity, term: str) -> dict[str, str]:
-    null = 1 if ratio_of(found.family, term=term) else 0
+    null = 1 if found.ratio(term) else 0
     return {"positive": f"above {null}", "negative": f"below {null}", "unclear": "not significant"}
 
 
@@ -130,7 +129,7 @@ def _tipping_points(found: Sensitivity, name: str) -> list[TippingPoint]:
 
 
 def _curve(found: Sensitivity, name: str, figure: Figure) -> None:
-    axes, (axis,), ratio = figure.subplots(), found.axes, ratio_of(found.family, term=name)
+    axes, (axis,), ratio = figure.subplots(), found.axes, found.ratio(name)
     points = [(each.asked(axis), term) for each in _in_order(found) if (term := each.term(name))]
     across, lines = [value for value, _ in points], np.array([[e.estimate, e.low, e.high] for _, e in points]).T
     estimate, low, high = np.exp(lines.clip(-50, 50)) if ratio else lines
@@ -148,7 +147,7 @@ def _curve(found: Sensitivity, name: str, figure: Figure) -> None:
 
 
 def _map(found: Sensitivity, name: str, figure: Figure) -> None:
-    axes, ratio, legends = figure.subplots(), ratio_of(found.family, term=name), _findings_in_words(found, name)
+    axes, ratio, legends = figure.subplots(), found.ratio(name), _findings_in_words(found, name)
     points = [(_coordinates(found, each), term) for each in found.grid if (term := each.term(name))]
     size = min(34, 200 / max(len(each.values) for each in found.axes))
     for finding, colour in _COLOURS.items():

@@ -255,6 +255,19 @@ def test_a_multinomial_term_is_tested_over_all_levels():
     assert column(result, "Joint", "df1") == [2, 2, 4]
 
 
+@pytest.mark.parametrize("keys", [{"cluster": "practice"}, {"cluster": "practice", "weights": "w"}])
+def test_clusters_do_not_change_the_scatter_of_patients(keys):
+    plain, clustered = (fitted("score ~ age", TABLE.assign(w=1), predict=["age=60"], **each) for each in ({}, keys))
+    assert column(clustered, "Predictions", "se")[1] == pytest.approx(column(plain, "Predictions", "se")[1], rel=0.01)
+    adjusted = smf.ols("score ~ age", TABLE).fit().rsquared_adj
+    assert column(clustered, "Fit")[1:] == ([] if "weights" in keys else [pytest.approx(adjusted)])
+
+
+def test_a_variable_may_be_called_difference():
+    term = fitted("ill ~ arm * difference", TABLE.assign(difference=TABLE.crp)).terms[-1]
+    assert (term.term, term.ratio) == ("arm[treated]:difference", pytest.approx(np.exp(term.estimate)))
+
+
 @given(st.floats(1e-3, 1e4), st.integers(1, 30))
 def test_the_unit_of_weights_and_a_split_of_follow_up_change_nothing(unit, cut):
     cut_short = TABLE[TABLE.entry < cut].assign(

@@ -97,9 +97,7 @@ def _reml(problem: Problem, plain: Fit, effects: Effects) -> tuple[Fit, Floats]:
             log_likelihood=np.nan,
             df=clusters_df,
             statistics=with_errors(components, np.append(parameters, np.log(both[-1, -1])), with_variance),
-            residual_squares=both[-1, -1]
-            * (1 + parameters @ parameters)
-            * clusters_df,  # for a patient of a new cluster
+            residual_squares=both[-1, -1] * (1 + parameters @ parameters) * df,  # for a patient of a new cluster
             freedom=satterthwaite(both[:-1, :-1], moved[:, :-1, :-1]),
         ),
         parameters,

@@ -1,5 +1,6 @@
 """The kinds of regression. No code outside this folder asks for one by name."""
 
+from collections.abc import Collection
 from importlib import import_module
 
 from hermes_stats.models.families.base import Family
@@ -29,9 +30,19 @@ def is_intercept(term: str) -> bool:
     return term.rpartition(":")[2] == "Intercept" or ("|" in term and " | " not in term and term[-1] not in "])")
 
 
-def ratio_of(family: FamilyName | None, *, short: bool = False, term: str = "") -> str | None:
+def contrast_of(family: FamilyName | None, term: str, among: Collection[str]) -> str | None:
+    """The end of a marginal contrast's name, unless the term is a product with a variable that is called so."""
+    has_mean = family and FAMILIES[family].mean
+    return next(
+        (e for e in (DIFFERENCE, LOG_RATIO) if has_mean and term.endswith("]" + e) and e[1:] not in among), None
+    )
+
+
+def ratio_of(
+    family: FamilyName | None, *, short: bool = False, term: str = "", among: Collection[str] = ()
+) -> str | None:
     """What a coefficient's exponential is called. Results that were made elsewhere may have no family."""
-    if term.endswith((DIFFERENCE, LOG_RATIO)):
-        return "ratio" if term.endswith(LOG_RATIO) else None
+    if contrast := contrast_of(family, term, among):
+        return "ratio" if contrast == LOG_RATIO else None
     ratio = FAMILIES[family].ratio if family else None
     return ratio and (ratio.short if short else ratio.name)

@@ -41,7 +41,8 @@ class Linear(Family):
         return (problem.size - bool(clusters)) / fitted.df * super().sandwich_correction(problem, fitted, clusters)
 
     def predict(self, problem: Problem, fitted: Fit, patient: Patient, times: Sequence[float]) -> list[Estimate]:
-        one = math.sqrt(patient.se**2 + fitted.residual_squares / fitted.df)
+        # Clusters lower the degrees of freedom of the errors, but not those of the residuals.
+        one = math.sqrt(patient.se**2 + fitted.residual_squares / (problem.size - len(fitted.terms)))
         errors = {"mean": patient.se, "one new patient": one}
         return [Estimate(name, "identity", patient.predictor, se) for name, se in errors.items()]
 

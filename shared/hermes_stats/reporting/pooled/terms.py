@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hermes_stats.analysing.repeated.adjusted_means import AT
 from hermes_stats.core.formatting import degrees, fixed, number, percent
-from hermes_stats.models.families import DIFFERENCE, LOG_RATIO, ratio_of
+from hermes_stats.models.families import DIFFERENCE, LOG_RATIO, contrast_of, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTerm
 from hermes_stats.reporting.layout.blocks import Field, Table, field, table
 from hermes_stats.reporting.layout.text import fits
@@ -16,8 +16,9 @@ SUBGROUPS = "Subgroups"
 def sections(result: PooledResult) -> dict[str, PooledResult]:
     """The result with its own terms, and then with each kind that is read off those and has its own scale or title."""
     titles, found = {DIFFERENCE: "Marginal differences", LOG_RATIO: "Marginal ratios"}, dict[str, list[PooledTerm]]()
+    among = {each.term for each in result.terms}
     for each in result.terms:
-        title = next((title for end, title in titles.items() if each.term.endswith(end)), "")
+        title = titles.get(contrast_of(result.family, each.term, among) or "", "")
         found.setdefault(SUBGROUPS if AT in each.term and result.analysis != "mmrm" else title, []).append(each)
     return {title: result.model_copy(update={"terms": terms}) for title, terms in found.items()}
 
@@ -25,7 +26,7 @@ def sections(result: PooledResult) -> dict[str, PooledResult]:
 def term_table(result: PooledResult, wide: bool, title: str = "") -> Table:
     """`wide` is for a page: both intervals always show, and a ratio stands without its logarithm."""
     terms, complete_cases = result.terms, complete_case_terms(result)
-    ratio, costly = ratio_of(result.family, short=True, term=terms[0].term), gaps_matter(result.terms)
+    ratio, costly = ratio_of(result.family, short=True, term=terms[0].term if title else ""), gaps_matter(result.terms)
     group = POOLED if any(complete_cases) else ""
     names = field("term", terms, lambda each: each.term)
     linear = [field("estimate", terms, lambda each: number(each.estimate), group)] if ratio and not wide else []

@@ -8,7 +8,7 @@ from hermes_stats.analysing.request import RegressionName
 from hermes_stats.core import Notice, Record
 from hermes_stats.core.records import optional
 from hermes_stats.imputing.plan.spec import AfterDropout
-from hermes_stats.models.families import FamilyName
+from hermes_stats.models.families import FamilyName, ratio_of
 from hermes_stats.pooling.results import PooledTerm
 from hermes_stats.workflows.sensitivity.request import Kind
 
@@ -97,6 +97,9 @@ class Sensitivity(Record):
     terms: list[str] = Field(description="The terms to show: those most at stake, and any other that tips.")
     conclusion: str
     notices: list[Notice] = Field(default_factory=list)
+
+    def ratio(self, term: str, *, short: bool = False) -> str | None:
+        return ratio_of(self.family, short=short, term=term, among=[each.term for each in self.ordinary.terms])
 
 
 def finding_of(term: PooledTerm) -> Finding:

@@ -7,7 +7,6 @@ from math import exp
 from hermes_stats.core import Notice
 from hermes_stats.core.formatting import digits_to_resolve, interval, number, percent
 from hermes_stats.core.wording import joined
-from hermes_stats.models.families import ratio_of
 from hermes_stats.pooling.results import PooledTerm
 from hermes_stats.workflows.sensitivity.results import Axis, Finding, Sensitivity, Setting, TippingPoint, finding_of
 
@@ -52,7 +51,7 @@ def _start(found: Sensitivity) -> str:
 
 
 def _result(found: Sensitivity, term: PooledTerm) -> str:
-    ratio = ratio_of(found.family, term=term.term)
+    ratio = found.ratio(term.term)
     value, low, high = (term.ratio, term.ratio_low, term.ratio_high) if ratio else (term.estimate, term.low, term.high)
     digits, finding = digits_to_resolve(value, low, high), finding_of(term)
     verdict = "not significant" if finding == "unclear" else _side(found, finding, term.term)
@@ -63,9 +62,7 @@ def _result(found: Sensitivity, term: PooledTerm) -> str:
 
 
 def _side(found: Sensitivity, finding: Finding, term: str) -> str:
-    return (
-        f"significantly {'above' if finding == 'positive' else 'below'} {int(bool(ratio_of(found.family, term=term)))}"
-    )
+    return f"significantly {'above' if finding == 'positive' else 'below'} {int(bool(found.ratio(term)))}"
 
 
 def _change(found: Sensitivity, point: TippingPoint) -> str:
