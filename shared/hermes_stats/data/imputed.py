@@ -8,6 +8,8 @@ from pydantic import Field
 from hermes_stats.core import Floats, InputError, Notice, Record
 from hermes_stats.data.dataset import Dataset
 
+TRUNKS = 4  # that chains branch off, in turn, where they share a burn-in. The agreement of fewer would show little
+
 
 class Trace(Record):
     """One variable after each iteration: the mean and variance of its imputed values, None when all were idle."""

@@ -21,7 +21,7 @@ from hermes_stats.imputing.draws.candidates import candidates_of
 from hermes_stats.imputing.flexible.basis import Basis
 from hermes_stats.imputing.flexible.shrinkage import Shrinkage
 from hermes_stats.models.likelihoods import Logistic
-from hermes_stats.models.linear_algebra import weighted_gram
+from hermes_stats.models.linear_algebra import solve, weighted_gram
 from hermes_stats.models.newton import maximise
 from hermes_stats.models.tilting import Tilting
 
@@ -31,7 +31,9 @@ _FARTHEST = 10  # standard deviations of a score, likewise
 _STRONG = 1.0  # a tilt that moves the mean score by so many of them
 _ROWS_FOR_ODDS = 40_000  # weights need be no more exact than so many make them
 _FEWEST_CLUSTERS = 30
-_CELLS_AT_A_TIME = 2**21
+_CELLS_FITTED, _CELLS_AT_A_TIME = 2**21, 2**19  # the latter stay in cache
+_DONORS_A_TERM = 200  # with so many, the likelihood is as good as quadratic
+_NEAR = 0.3  # but only so far, in standard deviations of the scores
 
 
 class Scores:
@@ -46,6 +48,7 @@ class Scores:
         moving = features.depending_on(self._name)
         self._changing = [(at, j) for at, j in enumerate(features.analysis_columns.tolist()) if j in moving]
         self.width, self._owner = len(features.free_columns), visit.step.owner
+        self.rows_at_a_time = max(_CELLS_AT_A_TIME // (_CANDIDATES * self.width), 500)
         weights = visit.step.rules.weights
         self._usual_weight = float(np.nanmean(weights.evaluate(visit.state.values))) if weights else 1.0
 
@@ -91,15 +94,19 @@ class _Candidates(NamedTuple):
         options, log_weights = candidates_of(draw, recipients, _CANDIDATES)
         trial = scores.trial(recipients.rows, np.ascontiguousarray(options.T))
         found = scores(recipients.rows, trial)
+        is_barred = are_donors and _breaks_rules(recipients, trial)
         # A candidate with no score gets no weight, unless the whole row has none: it is then outside the analysis.
         if (is_blank := ~np.isfinite(found.sum(axis=0))).any():
             found[:, is_blank] = 0
-        is_barred = (is_blank & ~is_blank.all(axis=0)) | (are_donors and _breaks_rules(recipients, trial))
-        log_weights = np.where(is_barred, -np.inf, log_weights.T).astype(np.float32, order="C")
-        chances = np.exp(log_weights - log_weights.max(axis=0))
-        chances = np.fmax(chances / chances.sum(axis=0), 0)
-        means = (found * chances).sum(axis=1)
-        return cls(options, found - means[:, None], chances, means)
+            is_barred = is_barred | (is_blank & ~is_blank.all(axis=0))
+        if np.any(is_barred) or log_weights.any():
+            log_weights = np.where(is_barred, -np.inf, log_weights.T).astype(np.float32, order="C")
+            chances = np.exp(log_weights - log_weights.max(axis=0))
+            chances = np.fmax(chances / chances.sum(axis=0), 0)
+        else:
+            chances = np.full(found.shape[1:], 1 / found.shape[1], np.float32)
+        found -= (means := np.einsum("jki,ki->ji", found, chances))[:, None]
+        return cls(options, found, chances, means)
 
     def spread(self, weights: Floats) -> Floats:
         return weighted_gram(self.scores.reshape(len(self.scores), -1), (self.chances * weights).ravel())
@@ -108,55 +115,84 @@ class _Candidates(NamedTuple):
         return self._replace(scores=_turned(axes, self.scores))
 
 
+class _Tilt(NamedTuple):
+    axes: Floats  # along which the scores are uncorrelated, with a variance of 1
+    slopes: Floats
+    prior: Floats  # its precision
+    factor: Floats  # of the information, with the prior's
+
+
+class _Calibration:
+    """The search for the tilt, on the donors."""
+
+    def __init__(self, visit: Visit, draw: Draw, scores: Scores) -> None:
+        self._visit, self._draw, self._scores, self._donors = visit, draw, scores, visit.step.donors.inside
+        self._odds, self._bootstrap = visit.memory["odds"], _bootstrap(visit)
+
+    def tilt(self) -> _Tilt | None:
+        """With many donors, a tilt from some of them or from an earlier visit is near: one step on all is enough."""
+        visit, count, width = self._visit, len(self._donors), self._scores.width
+        known = None if visit.is_tuning or count < _DONORS_A_TERM * width else visit.memory.get("tilt")
+        if (
+            known
+            and ((found := self._stepped(known)).slopes - known.slopes).dot(found.slopes - known.slopes) < _NEAR**2
+        ):
+            return found
+        stride = -(-count // max(_CELLS_FITTED // (_CANDIDATES * width), 1000))
+        fitted = visit.memory["tilt"] = self._fitted(stride)
+        return self._stepped(fitted) if fitted and stride > 1 else fitted
+
+    def _fitted(self, stride: int) -> _Tilt | None:
+        found, odds = self._candidates(part := slice(None, None, stride)), self._odds[::stride]
+        variances, directions = np.linalg.eigh(found.spread(odds) / odds.sum())
+        if not (kept := variances > max(1e-6 * variances.max(), 1e-12)).any():
+            return None
+        axes = (directions[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32)
+        tilting, weights = self._likelihood(part, found := found.turned(axes), axes)
+        # The prior holds a direction back by the leverage of the rows that it rests on. Levels are held back more:
+        # one that a few rows happen to lack would else be ruled out for all like them.
+        squares = np.einsum("jki,jki->ki", found.scores, found.scores)
+        leverages = weights * (squares * found.chances).sum(axis=0) / len(self._donors)
+        held = leverages * (4 * leverages + (not self._visit.step.is_number))
+        prior = found.spread(weights * held) + len(axes) * np.eye(len(axes))
+        most = maximise(tilting, np.zeros(len(axes)), prior)
+        return _Tilt(axes, most.mode, stride * prior, stride**0.5 * most.factor)
+
+    def _stepped(self, tilt: _Tilt) -> _Tilt:
+        gradient, size = -tilt.prior @ tilt.slopes, self._scores.rows_at_a_time
+        for part in (slice(start, start + size) for start in range(0, len(self._donors), size)):
+            tilting, _ = self._likelihood(part, self._candidates(part).turned(tilt.axes), tilt.axes)
+            gradient = gradient + tilting.at(tilt.slopes).gradient
+        return tilt._replace(slopes=tilt.slopes + solve(tilt.factor, gradient))
+
+    def _candidates(self, part: slice) -> _Candidates:
+        donors = Recipients(self._visit.state, self._visit.step, self._donors[part], self._visit.rng)
+        return _Candidates.of(self._draw, self._scores, donors, are_donors=True)
+
+    def _likelihood(self, part: slice, found: _Candidates, axes: Floats) -> tuple[Tilting, Floats]:
+        """With the rows' weights, before the Bayesian bootstrap that carries the tilt's uncertainty."""
+        rows, scores = self._donors[part], self._scores
+        real = scores(rows, scores.trial(rows, self._visit.step.observed[None, part]))[:, 0] - found.means
+        real[:, is_blank := ~np.isfinite(real.sum(axis=0))] = 0
+        weights = self._odds[part] * (~is_blank & found.chances.any(axis=0))
+        return Tilting(found.scores, _turned(axes, real), found.chances, weights * self._bootstrap(rows)), weights
+
+
 def targeted(visit: Visit, draw: Draw) -> Draw:
     visit.memory["remark"] = None
     if visit.is_tuning or "odds" not in visit.memory:
         visit.memory["odds"] = _odds(visit)
-    scores, donors, odds = Scores(visit), visit.step.donors.inside, visit.memory["odds"]
-    size = max(_CELLS_AT_A_TIME // (_CANDIDATES * scores.width), 1000)
-    parts = [slice(start, None, -(-len(donors) // size)) for start in range(-(-len(donors) // size))]
-
-    bootstrap = _bootstrap(visit)
-
-    def of_donors(part: slice) -> _Candidates:
-        return _Candidates.of(
-            draw, scores, Recipients(visit.state, visit.step, donors[part], visit.rng), are_donors=True
-        )
-
-    def likelihood(part: slice, found: _Candidates) -> tuple[Tilting, Floats]:
-        """With the precision of a prior that holds a direction back by the leverage of the rows that it rests on."""
-        real = scores(donors[part], scores.trial(donors[part], visit.step.observed[None, part]))[:, 0] - found.means
-        real[:, is_blank := ~np.isfinite(real.sum(axis=0))] = 0
-        weights = odds[part] * (~is_blank & found.chances.any(axis=0))
-        leverages = weights * (found.scores**2 * found.chances).sum(axis=(0, 1)) / len(donors)
-        # The Bayesian bootstrap carries the tilt's uncertainty.
-        drawn = weights * bootstrap(donors[part])
-        tilting = Tilting(found.scores, _turned(axes, real), found.chances, drawn)
-        # Levels are held back more: one that a few rows happen to lack would else be ruled out for all like them.
-        held = leverages * (4 * leverages + (not visit.step.is_number))
-        return tilting, found.spread(weights * held) + len(axes) * np.eye(len(axes))
-
-    first = of_donors(parts[0])
-    variances, directions = np.linalg.eigh(first.spread(odds[parts[0]]) / odds[parts[0]].sum())
-    if not (kept := variances > max(1e-6 * variances.max(), 1e-12)).any():
+    if not (tilt := _Calibration(visit, draw, scores := Scores(visit)).tilt()):
         return draw
-    axes = (directions[:, kept] / np.sqrt(variances[kept])).T.astype(np.float32)
-    tilting, prior = likelihood(parts[0], first.turned(axes))
-    tilt = maximise(tilting, np.zeros(len(axes)), prior).mode
-    if len(parts) > 1:  # a share of the rows came near, so one Newton step on them all is enough
-        gradient, information = np.zeros(len(axes)), np.zeros(prior.shape)
-        for tilting, prior in (likelihood(part, of_donors(part).turned(axes)) for part in parts):
-            point = tilting.at(tilt)
-            gradient, information = gradient + point.gradient - prior @ tilt, information + point.information() + prior
-        tilt = tilt + np.linalg.solve(information, gradient)
-    if tilt @ tilt > _STRONG**2 + 20 * len(tilt) / len(donors):  # beyond what chance gives
+    axes, slopes = tilt.axes, tilt.slopes
+    if slopes @ slopes > _STRONG**2 + 20 * len(slopes) / len(visit.step.donors):  # beyond what chance gives
         visit.memory["remark"] = _strong_tilt(visit.step.name)
 
     def tilted(recipients: Recipients) -> Floats:
         found = _Candidates.of(draw, scores, recipients, are_donors=False).turned(axes)
-        return recipients.choose(found.options, (np.log(found.chances) + combination(tilt, found.scores)).T)
+        return recipients.choose(found.options, (np.log(found.chances) + combination(slopes, found.scores)).T)
 
-    return in_chunks(tilted, size)
+    return in_chunks(tilted, scores.rows_at_a_time)
 
 
 def _bootstrap(visit: Visit) -> Callable[[Integers], Floats]:
@@ -168,7 +204,8 @@ def _bootstrap(visit: Visit) -> Callable[[Integers], Floats]:
 
 
 def _turned(axes: Floats, scores: Floats) -> Floats:
-    return (axes @ scores.reshape(len(scores), -1)).reshape(-1, *scores.shape[1:]).clip(-_FARTHEST, _FARTHEST)
+    turned = (axes @ scores.reshape(len(scores), -1)).reshape(-1, *scores.shape[1:])
+    return turned.clip(-_FARTHEST, _FARTHEST, out=turned)
 
 
 def _strong_tilt(name: str) -> Notice:

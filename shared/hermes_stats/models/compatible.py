@@ -18,7 +18,7 @@ class DrawnModel(NamedTuple):
     # The outcome's log-likelihood: from some rows, their candidates' linear predictors, and the terms that changed.
     log_density: Callable[[Integers, Floats, Floats], Floats] | None
     # Each candidate's part in the estimating equations, by term, candidate and row: from the response, the intercept
-    # and the standardised terms, and the linear predictors.
+    # and the standardised terms, which it may overwrite, and the linear predictors.
     scores: Callable[[tuple[Floats, ...], Floats, Floats], Floats]
     unit: float = 1.0  # of the linear predictor
 
@@ -66,7 +66,20 @@ def scores_from(
     residuals: Callable[[Floats, Floats], Floats],
 ) -> Callable[[tuple[Floats, ...], Floats, Floats], Floats]:
     """Those of a generalised linear model. `residuals` takes the outcome and the linear predictor."""
-    return lambda response, design, predictor: design * residuals(response[0], predictor).astype(np.float32)
+    return lambda response, design, predictor: np.multiply(
+        design, residuals(response[0], predictor).astype(np.float32, copy=False), out=design
+    )
+
+
+def hazard_scores(
+    design: Floats, events: Floats, risks: Floats, met: Floats, exposure: Floats, means: Floats
+) -> Floats:
+    """Score residuals, in the place of `design`. `means` are those at risk at the exit, and `met` their integral."""
+    design *= events - risks * exposure
+    for scores, passed, mean in zip(design, met, events * means, strict=True):
+        scores += risks * passed
+        scores -= mean
+    return design
 
 
 def single_exp(predictor: Floats) -> Floats:

@@ -9,6 +9,8 @@ from hermes_stats.models.likelihoods import Likelihood, Point
 from hermes_stats.models.linear_algebra import cholesky, exact_cholesky, solve, spread_as_inverse
 
 _FLAT = 1e-4  # a decrement below which a fall in the likelihood is rounding
+_PROVEN = 0.02  # a step that leaves this share of the decrement had a Hessian within 15%, in a direction of chance
+_CASES_A_PARAMETER, _FEW = 30, 12  # short of either, a fresh Hessian is no dearer than that proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,8 @@ def maximise(
     """Without a prior, the exact maximum, which may lie at infinity. LinAlgError if none is found.
 
     With a prior's precision, the posterior mode as nearly as a draw needs it. The search then begins where the `last`
-    one ended, and keeps an old Hessian while that works. The final step and the draw always get a fresh one.
+    one ended, and keeps an old Hessian while that works. The final step and the draw get a fresh one, unless the cases
+    are many and a step with the old one has shown it to be as good.
     """
     is_exact, last = prior is None, last if last and len(last.mode) == len(start) else None
 
@@ -54,6 +57,7 @@ def maximise(
         return maximise(likelihood, start, prior)
     factor, is_fresh = (last.factor, False) if last else (fresh_factor(here), True)
     near, before, drifting = _tolerance(likelihood.cases, len(start), is_exact, bool(last)), np.inf, 0
+    is_dear = not is_exact and likelihood.cases >= _CASES_A_PARAMETER * len(start) and len(start) > _FEW
     most_steps, most_halvings = (200, 60) if is_exact else (60, 25)
     for _ in range(most_steps):
         if factor is None:
@@ -63,9 +67,10 @@ def maximise(
         drifting = drifting + 1 if decrement < 100 * near and runs_off(step) else 0
         if drifting == 3:  # once or twice may be a far outlier, whose predictor is the last to settle
             return Maximum(parameters, factor, value, at_infinity=True)
-        if decrement < near and is_fresh and not drifting:
+        is_proven = is_dear and decrement < before * _PROVEN < np.inf
+        if decrement < near and (is_fresh or is_proven) and not drifting:
             return Maximum(parameters + step, factor, value)
-        if not is_fresh and not near <= decrement < before / 4:
+        if not is_fresh and not (near <= decrement < before / 4 or (is_dear and before == np.inf)):
             factor, is_fresh, before = fresh_factor(here), True, np.inf
             continue
         for _ in range(most_halvings):

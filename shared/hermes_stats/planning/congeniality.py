@@ -14,14 +14,14 @@ from hermes_stats.imputing.plan import Plan, Rules
 from hermes_stats.models.model import Model
 from hermes_stats.planning import thresholds
 from hermes_stats.planning.thresholds import most_automatic_m
-from hermes_stats.pooling.convergence import convergence, unsettled
+from hermes_stats.pooling.convergence import convergence, of_moments, unsettled
 
 
 def imputation_notices(imputation: Imputation, model: Model | None = None) -> list[Notice]:
     notices, plan = imputation.notices, imputation.plan
     if plan:
         capped = {each.variable for each in plan.notices if each.code == "iterations_capped"}
-        notices += [each for each in _unconverged(imputation) if each.variable not in capped]
+        notices += [each for each in _unconverged(imputation, plan, model) if each.variable not in capped]
         if plan.spec.m == "auto" and imputation.m >= most_automatic_m():
             message = (
                 f"The automatic m stopped at its cap of {imputation.m}. Set a larger m for steadier standard errors."
@@ -32,8 +32,13 @@ def imputation_notices(imputation: Imputation, model: Model | None = None) -> li
     return distinct(notices)
 
 
-def _unconverged(imputation: Imputation) -> Iterator[Notice]:
-    for each in unsettled(convergence(imputation), thresholds.ALARMING_RHAT):
+def _unconverged(imputation: Imputation, plan: Plan, model: Model | None) -> Iterator[Notice]:
+    found = convergence(imputation)
+    if model and plan.spec.model and "iterations" in plan.reasons:  # the pilot waited for the planned estimates
+        rules = Rules.bind(imputation.dataset, plan.spec)
+        used, planned = rules.inputs(model.variables), rules.inputs(rules.analysis_variables)
+        found = [of_moments(each) if each.variable in planned else each for each in found if each.variable in used]
+    for each in unsettled(found, thresholds.ALARMING_RHAT):
         message = f"The chains disagree on {each.variable!r} (R-hat {each.rhat:.2f}). Set more iterations."
         yield Notice(code="not_converged", variable=each.variable, message=message)
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from hermes_stats.core import Notice, Tick, no_tick, one_blas_thread
 from hermes_stats.data import Dataset, any_gap
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.imputing.keywords import first_seed
 from hermes_stats.imputing.plan import Plan, Spec
-from hermes_stats.imputing.sampler.chain import Sampler
 from hermes_stats.imputing.sampler.schedule import Schedule
 from hermes_stats.planning.checking import checked
 from hermes_stats.planning.drafting import Draft
 from hermes_stats.planning.pilot import run_pilot
 from hermes_stats.planning.shifts import with_signs_kept
-from hermes_stats.planning.thresholds import FEWEST_M, PILOT_CHAINS, PILOT_RHAT, most_automatic_m
+from hermes_stats.planning.thresholds import FEWEST_M, SEPARATE_ITERATIONS, most_automatic_m
 
 _ONE_PASS = {
     None: "No imputed value depends on another, so one pass is exact.",
@@ -24,7 +24,7 @@ _ONE_PASS = {
 
 def make_plan(dataset: Dataset, spec: Spec, workers: int | None = None, tick: Tick = no_tick) -> Plan:
     """Runs pilot chains when the iterations are automatic. `tick` may raise to cancel them."""
-    return with_iterations(Schedule(*draft_plan(dataset, spec)), workers, tick)[0]
+    return with_iterations(Schedule(*draft_plan(dataset, spec)), workers, tick)
 
 
 def draft_plan(dataset: Dataset, spec: Spec) -> tuple[Dataset, Plan]:
@@ -42,6 +42,7 @@ def draft_plan(dataset: Dataset, spec: Spec) -> tuple[Dataset, Plan]:
         "order": draft.order,
         "variables": draft.variables,
         "impute_by": draft.impute_by,
+        "shared_burn_in": _shares_burn_in(spec, draft),
     }
     planned, restrictions = with_signs_kept(spec.model_copy(update=resolved), draft.rules)
     return draft.rules.dataset, Plan(
@@ -64,28 +65,39 @@ def _first_m(draft: Draft) -> int:
     return min(max(ceil(100 * any_gap(dataset, draft.order).sum() / max(dataset.rows, 1)), FEWEST_M), most)
 
 
-def with_iterations(schedule: Schedule, workers: int | None, tick: Tick) -> tuple[Plan, list[Sampler]]:
-    """The finished plan, and any pilot chains that were run for it and can serve as its first chains."""
-    plan, samplers, notices = schedule.plan, list[Sampler](), list[Notice]()
+def _shares_burn_in(spec: Spec, draft: Draft) -> bool | None:
+    """A plan that was printed without the key states the order and every method, and keeps its separate chains."""
+    if spec.shared_burn_in is not None or spec.scheme in ("joint", "monotone"):
+        return spec.shared_burn_in
+    if spec.order and all(name in spec.variables and spec.variables[name].method != "auto" for name in spec.order):
+        return False
+    draft.reasons["shared_burn_in"] = f"The chains branch off {TRUNKS} trunks, after 70% of 8 iterations or more."
+    return True
+
+
+def with_iterations(schedule: Schedule, workers: int | None, tick: Tick) -> Plan:
+    """The finished plan. The schedule keeps its pilot chains, as trunks."""
+    plan, notices = schedule.plan, list[Notice]()
     if plan.spec.iterations != "auto":
-        return plan, samplers
+        return plan
     if schedule.is_one_pass:
         iterations, reason = 1, _ONE_PASS.get(plan.spec.scheme, _ONE_PASS[None])
     else:
-        pilot = run_pilot(schedule, workers, tick)
-        iterations, samplers = pilot.iterations, [] if plan.spec.single_chain else pilot.samplers
-        reason = f"After so many, {PILOT_CHAINS} pilot chains agreed (R-hat under {PILOT_RHAT}, or within chance)."
-        for each in pilot.unsettled:
-            reason = "The cap: the pilot chains did not yet agree."
+        iterations, unsettled = run_pilot(schedule, workers, tick)
+        reason = f"After so many, the estimates of {TRUNKS} pilot chains had settled."
+        if not plan.spec.shared_burn_in:
+            iterations = max(iterations, SEPARATE_ITERATIONS)
+        for name in unsettled:
+            reason = "The cap: the pilot chains had not settled."
             message = (
-                f"At the cap of {iterations} iterations the chains still disagreed on {each.variable!r} "
-                f"(R-hat {each.rhat:.2f}). Set more iterations, and see whether the answer moves."
+                f"At the cap of {iterations} iterations the chains had not settled on {name!r}. "
+                "Set more iterations, and see whether the answer moves."
             )
-            notices.append(Notice(code="iterations_capped", variable=each.variable, message=message))
+            notices.append(Notice(code="iterations_capped", variable=name, message=message))
     finished = {
         "spec": plan.spec.model_copy(update={"iterations": iterations}),
         "iterations": iterations,
         "reasons": plan.reasons | {"iterations": reason},
         "notices": [*plan.notices, *notices],
     }
-    return plan.model_copy(update=finished), samplers
+    return plan.model_copy(update=finished)

@@ -99,11 +99,11 @@ DERIVED_SLACK, DERIVED_AGREEING = 0.6, 0.97  # a little over half a last digit, 
 DERIVED_DIFFERS = 0.01  # a stated derivation may be off by this share, for inputs that were rounded after it
 
 # Chains
-PILOT_CHAINS = 4  # the fewest on which R-hat is steady
-PILOT_ITERATIONS = (10, 15, 20, 30, 40, 60, 80, 100)  # each step adds a third to a half, so little is overshot
-# Only a chain's last draw is used, so it has to forget its start, not to explore. With an autocorrelation of 0.7 this
-# bound is met after some 25 iterations, when a ten-thousandth of the start is left.
-PILOT_RHAT = 1.3
+PILOT_ITERATIONS = (8, 9, 11, 16, 20, 30, 40, 60, 80, 100)  # whose trunks end at the sampler's pauses
+PILOT_WINDOW = 4  # the fewest iterations that are judged: all of the shortest trunks after their warm-up
+UNFORGOTTEN = 0.05  # of an estimate's variance. Four trunks supply most of that, so its error is off by about 1%
+DRIFT = Finding(0.1, 3.5)  # over those iterations, in pooled standard errors. Many figures are tested
+SEPARATE_ITERATIONS = 10  # the fewest, where chains cannot branch
 SE_VARIATION = 0.05  # of a standard error from one seed to the next: it then seldom changes a conclusion
 FEWEST_M = 20  # fewer give unsteady standard errors, and too rough a guess at how many more are needed
 ALARMING_RHAT = 1.7  # laxer than the pilot's: short chains that have forgotten their start can still show 1.5

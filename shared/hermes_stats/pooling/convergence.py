@@ -1,12 +1,13 @@
 """Whether chains agree: the rank-normalised split R-hat of their traces (Vehtari and others 2021)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.special import fdtri, ndtri
 
 from hermes_stats.core import Floats, Record
 from hermes_stats.data import ImputedData, Trace
+from hermes_stats.data.imputed import TRUNKS
 
 _KEPT = 0.3  # of the iterations in each half; the first 40% are burn-in
 _HIGHEST = 99.0
@@ -28,17 +29,28 @@ def convergence_of(traces: Sequence[Mapping[str, Trace]]) -> list[Convergence]:
     found = []
     for name in traces[0] if traces else ():
         series = {key: [getattr(each[name], key) for each in traces] for key in Trace.model_fields}
-        rhats = [value for each in series.values() if (value := rhat(np.array(each, dtype=float))) is not None]
-        found.append(Convergence(variable=name, rhat=max(rhats, default=None), **series))
+        found.append(Convergence(variable=name, rhat=_largest(series.values()), **series))
     return found
+
+
+def _largest(traces: Iterable[list[list[float | None]]]) -> float | None:
+    return max((value for each in traces if (value := rhat(np.array(each, dtype=float))) is not None), default=None)
+
+
+def _pieces(draws: Floats) -> Floats:
+    """The two halves of each chain after its burn-in. Chains that share a trunk are judged from where they part."""
+    length = int(draws.shape[1] * _KEPT + 1e-9)
+    if len(draws) > TRUNKS and 0 < (own := (draws[TRUNKS:] != draws[:-TRUNKS]).any(axis=0).sum()) <= max(length, 2) + 1:
+        draws, length = draws[:, -own:], own // 2
+        if length < 2:
+            return draws
+    return draws[:, draws.shape[1] - 2 * length :].reshape(2 * len(draws), length)
 
 
 def rhat(draws: Floats) -> float | None:
     """`draws` has one row a chain."""
-    length = _half_length(draws.shape[1])
-    if length < 2 or np.isnan(draws).any():
+    if (length := (halves := _pieces(draws)).shape[1]) < 2 or np.isnan(draws).any():
         return None
-    halves = draws[:, -2 * length :].reshape(-1, length)
     if np.ptp(halves) <= 1e-12 * np.abs(halves).max():
         return None
     # Sums of the same numbers in another order differ in their last bits, and must still tie.
@@ -53,13 +65,15 @@ def rhat(draws: Floats) -> float | None:
 def unsettled(found: Sequence[Convergence], bound: float) -> list[Convergence]:
     """Those with an R-hat above the bound, and above what chance gives once in 20 runs for so many short traces."""
     judged = [each for each in found if each.rhat is not None]
-    if not judged:
-        return []
-    halves, length = 2 * len(judged[0].mean), _half_length(len(judged[0].mean[0]))
-    ratio = fdtri(halves - 1, halves * (length - 1), 1 - 0.05 / (len(Trace.model_fields) * len(judged)))
-    bound = max(bound, float(np.sqrt((length - 1 + ratio) / length)))
-    return [each for each in judged if (each.rhat or 0) > bound]
+
+    def by_chance(each: Convergence) -> float:
+        halves, length = _pieces(np.array(each.mean, dtype=float)).shape
+        ratio = fdtri(halves - 1, halves * (length - 1), 1 - 0.05 / (len(Trace.model_fields) * len(judged)))
+        return float(np.sqrt((length - 1 + ratio) / length))
+
+    return [each for each in judged if each.rhat and each.rhat > bound and not each.rhat <= by_chance(each)]
 
 
-def _half_length(iterations: int) -> int:
-    return int(iterations * _KEPT + 1e-9)
+def of_moments(found: Convergence) -> Convergence:
+    """Without the correlations with all else, of which an analysis needs only a few."""
+    return found.model_copy(update={"rhat": _largest([found.mean, found.variance])})

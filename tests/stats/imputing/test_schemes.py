@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import hermes_mi as hm
-from hermes_stats.imputing.sampler.chain import Sampler, run_chain
+from hermes_stats.imputing.sampler.branching import run_chain
+from hermes_stats.imputing.sampler.chain import Sampler
 from hermes_stats.imputing.sampler.joint import JointNormal
 from hermes_stats.imputing.sampler.schedule import Schedule
 from tests.stats.imputing.studies import clinic, codes, completed, impute, imputed

@@ -124,7 +124,7 @@ class AnalysisData:
     def _linear(self, coefficients: Floats, log_density: Callable[[Integers, Floats, Floats], Floats]) -> DrawnModel:
         (own,) = self._state.features.response
         centre, spread = self._state.centre[own], self._state.spread[own]
-        scores = scores_from(lambda outcome, predictor: (outcome - centre) / spread - predictor)
+        scores = scores_from(lambda outcome, predictor: ((outcome - centre) / spread).astype(np.float32) - predictor)
         return DrawnModel(coefficients, log_density, scores, spread)
 
     def _standardised_response(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -36,9 +37,17 @@ class View(dict[str, Floats]):
             self[name] = np.where(is_open | afresh, computed, stored)
 
 
+class Scaling(Protocol):
+    @property
+    def centre(self) -> Floats: ...
+
+    @property
+    def spread(self) -> Floats: ...
+
+
 class State:
     def __init__(
-        self, rules: Rules, features: Features, values: dict[str, Floats], like: "State | None" = None
+        self, rules: Rules, features: Features, values: dict[str, Floats], like: Scaling | None = None
     ) -> None:
         """`values` is the state's own from here on. With `like`, the columns are centred and scaled as there."""
         self.rules, self.features, self.values = rules, features, values
@@ -59,8 +68,7 @@ class State:
         """Centred and scaled, so that no decision depends on units."""
         feature = self.features.all[j]
         column = feature.compute(self.values)
-        known = column[np.isfinite(column)] if not np.isfinite(column.sum()) else column
-        if measure and len(known):
+        if measure and len(known := column if np.isfinite(column.sum()) else column[np.isfinite(column)]):
             self.centre[j], width = known.mean(), np.ptp(known)
             self.spread[j] = (width if feature.indicator else known.std()) if width else abs(known[0]) or 1.0
         return self.standardised(j, column)

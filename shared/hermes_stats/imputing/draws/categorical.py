@@ -49,7 +49,7 @@ class Unordered(LevelModel):
         if "ranked" not in visit.memory or visit.rows is not visit.step.donors:
             counts = np.bincount(codes := _codes(self._levels, visit.values), minlength=count)
             ranks = np.argsort(order := visit.memory.setdefault("order", np.argsort(-counts, kind="stable")))
-            visit.memory["ranked"] = ranks, ranks.take(codes), np.maximum(counts[order], 0.5)
+            visit.memory["ranked"] = ranks, ranks.astype(np.int16).take(codes), np.maximum(counts[order], 0.5)
         self._ranks, codes, counts = visit.memory["ranked"]
         matrix = visit.state.matrix(visit.rows.inside, visit.columns, np.float32)
         prior, start = np.zeros(((count - 1) * width,) * 2), np.zeros((count - 1) * width)

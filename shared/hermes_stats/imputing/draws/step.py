@@ -65,6 +65,11 @@ class Step:
         return self.column.values[self.donors.inside]
 
     @cached_property
+    def summaries(self) -> dict[object, object]:
+        """Of the observed values, by the function that made each."""
+        return {}
+
+    @cached_property
     def levels(self) -> Floats:
         """The distinct values of the donors."""
         whole = len(self.donors) + len(self.column.missing) + len(self.column.idle) == len(self.column.values)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hermes_stats.imputing.draws.step import Step
 
 # A model whose parameters have been drawn. It gives one value a recipient, and NaN where it has none to give.
 Draw = Callable[[Recipients], Floats]
+Summary = TypeVar("Summary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Visit:
     rng: np.random.Generator
     memory: dict[str, Any]  # kept from one visit to the next, for warm starts
     iteration: int  # from 0
+    is_branch: bool = False  # of a chain that has settled
 
     @property
     def is_first(self) -> bool:
@@ -35,7 +37,7 @@ class Visit:
     @property
     def is_tuning(self) -> bool:
         """What hardly changes once the chain has settled, such as a penalty, is learnt ever more seldom."""
-        return not self.iteration & (self.iteration - 1)
+        return not (self.is_branch or self.iteration & (self.iteration - 1))
 
     @cached_property
     def values(self) -> Floats:
@@ -46,7 +48,7 @@ class Visit:
     def part(self, name: str, columns: Integers | None = None) -> "Visit":
         """The visit for one of several models, with a memory of its own."""
         columns, memory = self.columns if columns is None else columns, self.memory.setdefault(name, {})
-        return Visit(self.state, self.step, self.predictors, columns, self.rows, self.rng, memory, self.iteration)
+        return self._with(columns, self.rows, memory)
 
     def on_completed_data(self) -> "Visit":
         """With every row that has a value, but only the donors while the imputed values are still random starts."""
@@ -55,7 +57,19 @@ class Visit:
         step, rows = self.step, self.step.donors_and_recipients
         if step.name in step.rules.applies:
             rows = Rows(rows.chosen & ~np.isnan(self.state.values[step.name]))
-        return Visit(self.state, step, self.predictors, self.columns, rows, self.rng, self.memory, self.iteration)
+        return self._with(self.columns, rows, self.memory)
+
+    def _with(self, columns: Integers, rows: Rows, memory: dict[str, Any]) -> "Visit":
+        state, step = self.state, self.step
+        return Visit(state, step, self.predictors, columns, rows, self.rng, memory, self.iteration, self.is_branch)
+
+    def of_values(self, summarise: Callable[[Floats], Summary]) -> Summary:
+        """The donors' values are the same at every visit of every chain, so their summary is made once."""
+        if self.rows is not self.step.donors:
+            return summarise(self.values)
+        if summarise not in (known := self.step.summaries):
+            known[summarise] = summarise(self.values)
+        return cast(Summary, known[summarise])
 
 
 def direct_columns(state: State, step: Step, predictors: tuple[str, ...]) -> Integers:

@@ -10,9 +10,10 @@ from hermes_stats.core import Floats, Integers
 from hermes_stats.imputing.design.prior import IMPUTATION_SD, crowding
 from hermes_stats.imputing.design.state import State
 from hermes_stats.imputing.draws import Visit
+from hermes_stats.imputing.kernels.flexible import fill_terms
 
 MAIN, BEND, PRODUCT = range(3)
-_KNOTS = np.linspace(-1.5, 1.5, 7, dtype=np.float32)[:, None]
+_KNOTS = np.linspace(-1.5, 1.5, 7, dtype=np.float32)
 _FEWEST_VALUES = 8  # with fewer, one bend in the middle is all that a number can show
 _MOST_TERMS, _ROWS_A_TERM = 100, 3  # beside the main effects
 _MOST_CELLS, _FEWEST_TERMS = 2**25, 30  # of those terms, which are held for all rows at once
@@ -30,8 +31,8 @@ class Basis:
 
     inputs: Integers  # columns of the design
     bent: Integers  # the input of each bend
-    knots: Floats  # a column of their places
-    products: Integers  # two rows of inputs
+    knots: Floats  # and its place
+    products: Integers  # the two inputs of each
     groups: Integers  # of each term. Those of a group share a prior variance
     kinds: Integers  # of each group
 
@@ -52,12 +53,10 @@ class Basis:
         return np.repeat([1e-4, sd**-2 + crowding(mains, cases), crowding(mains + others, cases)], [1, mains, others])
 
     def matrix(self, state: State, rows: Integers) -> Floats:
-        matrix, at = np.empty((len(self.groups), len(rows)), np.float32), len(self.inputs) + 1
-        matrix[0], inputs = 1, state.scores(rows, self.inputs, matrix[1:at])
-        bends = inputs.take(self.bent, axis=0, out=matrix[at : (at := at + len(self.bent))], mode="clip")
-        bends -= self.knots
-        np.subtract(np.abs(bends, out=bends), np.abs(self.knots), out=bends)
-        np.multiply(inputs[self.products[0]], inputs[self.products[1]], out=matrix[at:])
+        matrix = np.empty((len(self.groups), len(rows)), np.float32)
+        matrix[0] = 1
+        state.scores(rows, self.inputs, matrix[1 : len(self.inputs) + 1])
+        fill_terms(matrix, self.bent, self.knots, self.products)
         return matrix
 
 
@@ -79,13 +78,13 @@ def _chosen(visit: Visit, responses: Floats) -> Basis:
                 products.append(pairs)
                 room -= len(pairs)
         elif (values := len(np.unique(scores[first[0]]))) > 2:
-            knots = _KNOTS if values >= _FEWEST_VALUES else np.quantile(np.unique(scores[first[0]]), [[0.5]])
+            knots = _KNOTS if values >= _FEWEST_VALUES else np.quantile(np.unique(scores[first[0]]), [0.5])
             if len(knots) <= room:
                 bends.append((first[0], knots.astype(np.float32)))
                 room -= len(knots)
     sizes = [len(inputs) + 1, *(len(knots) for _, knots in bends), *map(len, products)]
     kinds = np.repeat([MAIN, BEND, PRODUCT], [1, len(bends), len(products)])
-    crossed = np.array([pair for each in products for pair in each], np.int64).reshape(-1, 2).T
+    crossed = np.array([pair for each in products for pair in each], np.int64).reshape(-1, 2)
     bent = np.array([place for place, knots in bends for _ in knots], np.int64)
     knots = np.concatenate([_KNOTS[:0], *(knots for _, knots in bends)])
     return Basis(inputs, bent, knots, crossed, np.repeat(np.arange(len(sizes)), sizes), kinds)

@@ -7,6 +7,7 @@ from hermes_stats.imputing.design.prior import IMPUTATION_SD
 from hermes_stats.imputing.draws import Recipients, Visit
 from hermes_stats.imputing.draws.categorical import LevelModel, ordinal_log_shares
 from hermes_stats.imputing.flexible.basis import Basis
+from hermes_stats.imputing.flexible.numbers import tabulated
 from hermes_stats.imputing.flexible.shrinkage import Shrinkage
 from hermes_stats.models.categorical import Multinomial, Ordinal
 from hermes_stats.models.likelihoods import Likelihood, Logistic
@@ -17,7 +18,7 @@ _TARGETED_SD = 1.0
 
 class LevelsModel(LevelModel):
     def __init__(self, visit: Visit) -> None:
-        levels, codes, counts = np.unique(visit.values, return_inverse=True, return_counts=True)
+        levels, codes, counts = visit.of_values(tabulated)
         count, self._levels = len(levels), levels
         self._is_ordered = count > 2 and visit.step.column.type == "ordered"
         self._ranks = np.arange(count) if self._is_ordered else np.argsort(np.argsort(-counts, kind="stable"))

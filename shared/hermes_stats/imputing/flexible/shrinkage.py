@@ -51,6 +51,7 @@ class Shrinkage:
         self.freedom = float(freedom.sum())
         squares = np.bincount(self._groups, posterior.mode**2)
         least = _LEAST_SHARE / max(float(information.diagonal().mean()), 1.0)
+        self._variances = self._variances.copy()  # a chain's branches share the old ones
         for kind in (BEND, PRODUCT):
             if (alike := self._kinds == kind).any():
                 common = max(1 / np.mean(1 / self._variances[alike]), least)

@@ -25,8 +25,7 @@ def cache_folder() -> Path | None:
 
 
 def _marker() -> Path | None:
-    source = _HERE / "loops.py"
-    stamp = f"{source} {source.stat().st_mtime_ns} {sys.version}"
+    stamp = f"{_HERE} {[each.stat().st_mtime_ns for each in sorted(_HERE.glob('*.py'))]} {sys.version}"
     folder = cache_folder()
     return folder and folder / f"compiled-{sha256(stamp.encode()).hexdigest()[:16]}"
 
@@ -43,7 +42,7 @@ def compile_kernels() -> None:
         return
     import numpy as np
 
-    from hermes_stats.imputing.kernels import loops
+    from hermes_stats.imputing.kernels import flexible, loops
 
     design, index = np.zeros((1, 1), np.float32), np.zeros(1, np.int64)
     for kind in (np.float32, np.float64):
@@ -58,6 +57,10 @@ def compile_kernels() -> None:
     loops.pick(design, np.zeros(1), index)
     loops.fill_prior(np.ones((1, 1)), index, np.zeros(1, bool), 0.0, 1.0, np.zeros((1, 1)))
     loops.ridge_regression(np.ones((2, 2)), np.ones((1, 1)), np.zeros(1), np.zeros(1))
+    flexible.interpolate(np.zeros(1), np.zeros(1), np.zeros(1), design[0])
+    flexible.fill_terms(design, index[:0], design[0], np.zeros((0, 2), np.int64))
+    flexible.local_residuals(design[0], design[0], np.zeros((4, 1), np.float32), 1, design)
+    flexible.look_up(design[0], np.zeros(1), 1.0, np.zeros(1))
     if marker := _marker():
         marker.touch()
 

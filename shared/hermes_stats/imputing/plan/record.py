@@ -6,6 +6,13 @@ from hermes_stats import __version__
 from hermes_stats.core import Notice, Record
 from hermes_stats.imputing.plan.spec import Spec
 
+_FEWEST_SHARED, _OWN_SHARE = 8, 0.3
+
+
+def own_iterations(iterations: int) -> int:
+    """Those that forget a random start, some ten standard errors off, are over three times what a branch needs."""
+    return round(_OWN_SHARE * iterations) if iterations >= _FEWEST_SHARED else iterations
+
 
 class Plan(Record):
     """All that a chain needs beside the data. It is stored with the imputation and holds no patient rows."""
@@ -20,3 +27,7 @@ class Plan(Record):
     notices: list[Notice] = Field(default_factory=list)
     applied: bool = False  # the models were learnt from other rows, so the spec alone does not give these values
     version: str = __version__
+
+    @property
+    def shared_iterations(self) -> int:
+        return self.iterations - own_iterations(self.iterations) if self.spec.shared_burn_in else 0

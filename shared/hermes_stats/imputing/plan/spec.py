@@ -124,6 +124,7 @@ class VariableSpec(Entry):
 class Spec(SpecKeywords):
     scheme: Literal["chained", "monotone", "joint"] | None = None
     single_chain: bool | None = None
+    shared_burn_in: bool | None = optional("The chains branch off four trunks, after 70% of their iterations.")
     duplicates: Literal["drop", "keep"] | None = optional("What to do with a row that repeats another in every cell.")
     conditions: list[str] = Field(default_factory=list)
     order: list[str] | None = None

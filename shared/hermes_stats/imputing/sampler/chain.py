@@ -1,9 +1,10 @@
 """One chain of the Gibbs sampler: chained equations (Brand 1999, 4.2.1; van Buuren and others 2006)."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import chain, count, islice
+from collections.abc import Iterable
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,65 +15,77 @@ from hermes_stats.core import (
     Integers,
     Notice,
     Tick,
+    distinct,
     finite,
     no_tick,
     one_blas_thread,
     stop_if_abandoned,
 )
-from hermes_stats.data import Chain, Dataset, Trace
+from hermes_stats.data import Trace
 from hermes_stats.imputing.clustered.context import in_context
 from hermes_stats.imputing.constraints.rejection import draw_allowed
 from hermes_stats.imputing.design.state import State
 from hermes_stats.imputing.draws import Draw, Recipients, Step, Visit
 from hermes_stats.imputing.draws.visit import direct_columns
+from hermes_stats.imputing.flexible.shrinkage import Shrinkage
 from hermes_stats.imputing.kernels import loops
 from hermes_stats.imputing.kernels.compiling import compile_kernels
-from hermes_stats.imputing.plan import Plan
 from hermes_stats.imputing.sampler.fallback import FIT_FAILURES, models
-from hermes_stats.imputing.sampler.gibbs import GibbsSampler, starting_values
+from hermes_stats.imputing.sampler.gibbs import GibbsSampler, starting_values, with_imputed
 from hermes_stats.imputing.sampler.joint import JointNormal
 from hermes_stats.imputing.sampler.schedule import Group, Schedule
+from hermes_stats.imputing.sampler.watching import Figures
+
+_BRANCH = 2**31  # sets a branch's random numbers apart from its trunk's
+_Moments = dict[str, list[tuple[float | None, ...]]]
 
 
-def run_chain(prepared: Dataset, plan: Plan, index: int, tick: Tick = no_tick) -> Chain:
-    """Chain 1, 2, ... of the plan: the same whatever m, the worker or the order."""
-    return chain_of(Schedule(prepared, plan), index, tick)
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """A chain between two iterations, without its design matrix. Any number of samplers can go on from it."""
 
-
-def chain_of(schedule: Schedule, index: int, tick: Tick) -> Chain:
-    if schedule.plan.spec.single_chain:
-        return next(islice(along_one_chain(schedule, tick), index - 1, None))
-    return Sampler(schedule, index).run_to(schedule.plan.iterations, tick).finish()
-
-
-def along_one_chain(schedule: Schedule, tick: Tick) -> Iterator[Chain]:
-    """Imputations 1, 2, ... from one long chain, each the plan's iterations after the last."""
-    sampler, spacing = Sampler(schedule, 1), schedule.plan.iterations
-    for iterations in count(spacing, spacing):
-        yield sampler.run_to(iterations, tick).finish()
-        sampler.forget_traces()
+    iterations: int
+    imputed: dict[str, Floats]
+    centre: Floats
+    spread: Floats
+    unshifted: dict[str, Floats]
+    rngs: dict[str, np.random.Generator]
+    memory: dict[Group, dict[str, Any]]
+    moments: _Moments
+    figures: list[Figures]
+    notices: list[Notice]
 
 
 class Sampler(GibbsSampler):
-    def __init__(self, schedule: Schedule, index: int) -> None:
+    def __init__(
+        self, schedule: Schedule, index: int, start: Checkpoint | None = None, *, is_branch: bool = False
+    ) -> None:
         compile_kernels()
         # Each variable has a stream of its own, so a change to one leaves the others' random numbers as they were.
-        seeds = np.random.SeedSequence(schedule.plan.seed, spawn_key=(index - 1,)).spawn(len(schedule.steps) + 1)
-        start, *streams = map(np.random.default_rng, seeds)
+        key, self._is_branch = (index - 1, _BRANCH) if is_branch else (index - 1,), is_branch
+        seeds = np.random.SeedSequence(schedule.plan.seed, spawn_key=key).spawn(len(schedule.steps) + 1)
+        first, *streams = map(np.random.default_rng, seeds)
         self._rngs = dict(zip(schedule.order, streams, strict=True))
         with one_blas_thread(), np.errstate(all="ignore"):
-            values = starting_values(schedule, lambda step: start.choice(step.observed, len(step.column.missing)))
-            super().__init__(schedule, State(schedule.rules, schedule.features, values))
+            if start:
+                values = with_imputed(schedule, start.imputed)
+            else:
+                values = starting_values(schedule, lambda step: first.choice(step.observed, len(step.column.missing)))
+            super().__init__(schedule, State(schedule.rules, schedule.features, values, start))
             is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
-            self._joint = JointNormal(self.state, schedule.steps) if is_joint else None
+            self._joint = JointNormal(self.state, schedule.steps, is_started=bool(start)) if is_joint else None
         self._uniforms = {
             step.name: np.random.default_rng(seed.spawn(1)[0]).random(self.state.rows)
             for step, seed in zip(schedule.steps, seeds[1:], strict=True)
             if step.is_shifted
         }
-        self._unshifted = {name: self.state.values[name].copy() for name in self._uniforms}
-        self._memory: dict[Group, dict[str, Any]] = defaultdict(dict)
-        self._moments: dict[str, list[tuple[float | None, ...]]] = {name: [] for name in schedule.order}
+        self._unshifted = {name: (start.unshifted if start else values)[name].copy() for name in self._uniforms}
+        self._memory: dict[Group, dict[str, Any]] = defaultdict(dict, _copied(start.memory) if start else {})
+        self._moments: _Moments = {name: list(start.moments[name]) if start else [] for name in schedule.order}
+        self._figures = list(start.figures) if start else []
+        if start:
+            self.iterations, self._notices = start.iterations, list(start.notices)
+            self._rngs = self._rngs if is_branch else deepcopy(start.rngs)
 
     def run_to(self, iterations: int, tick: Tick = no_tick) -> "Sampler":
         with one_blas_thread():
@@ -82,11 +95,19 @@ class Sampler(GibbsSampler):
                         stop_if_abandoned()
                         moments = _moments(self._visit(step, step.column.missing))
                         self._moments[step.name].append((*moments, finite(self.state.association(step.name))))
+                    if self.schedule.plan.spec.iterations == "auto":
+                        self._figures.append(self.schedule.watch(self.state))
                 self.iterations += 1
                 if self._joint:
                     self._joint.next_iteration()
                 tick()
         return self
+
+    def checkpoint(self) -> Checkpoint:
+        """It ends this sampler."""
+        state, memory = self.state, _copied(self._memory)
+        learnt = self._unshifted, self._rngs, memory, self._moments, self._figures, distinct(self._notices)
+        return Checkpoint(self.iterations, self._imputed(), state.centre, state.spread, *learnt)
 
     @property
     def traces(self) -> dict[str, Trace]:
@@ -117,7 +138,8 @@ class Sampler(GibbsSampler):
                 step if group.level is None and among is None else replace(step, group=group.level, among=among)
             )
         columns, fitted = memory["columns"], memory["step"]
-        visit = Visit(self.state, fitted, group.predictors, columns, fitted.donors, rng, memory, self.iterations)
+        state, when = self.state, (self.iterations, self._is_branch)
+        visit = Visit(state, fitted, group.predictors, columns, fitted.donors, rng, memory, *when)
         if group.part:
             try:
                 visit = in_context(visit, group.part.contexts, rows)
@@ -158,6 +180,15 @@ class Sampler(GibbsSampler):
         values = self._draw_shifted(visit, draw, recipients, self._uniforms[step.name][rows])
         visit.rng.bit_generator.state = after
         return values
+
+
+def _copied(memory: dict[Any, Any]) -> dict[Any, Any]:
+    """Arrays are shared, since a visit replaces them and changes none. A kept draw belongs to its own state."""
+    return {
+        key: _copied(each) if isinstance(each, dict) else copy(each) if isinstance(each, Shrinkage) else each
+        for key, each in memory.items()
+        if key != "draw"
+    }
 
 
 def _moments(values: Floats) -> tuple[float | None, float | None]:

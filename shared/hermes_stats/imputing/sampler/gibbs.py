@@ -1,7 +1,7 @@
 """What a chain does at a visit, wherever its models come from: skip questions, derivations, shifts and conditions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -49,9 +49,11 @@ class GibbsSampler(ABC):
             self._meet_conditions()
             self._meet_totals()
             self._after_dropout()
+        return Chain(self._imputed(), self.traces, distinct([*self._notices, *self._remarks()]))
+
+    def _imputed(self) -> dict[str, Floats]:
         dataset, names = self.schedule.rules.dataset, [*self.schedule.order, *self.schedule.derived]
-        values = {name: self.state.values[name][dataset[name].missing] for name in names}
-        return Chain(values, self.traces, distinct([*self._notices, *self._remarks()]))
+        return {name: self.state.values[name][dataset[name].missing] for name in names}
 
     def _visit(self, step: Step, rows: Integers) -> Floats:
         """Redraws these missing cells of the variable, and returns the values of those that apply."""
@@ -161,13 +163,18 @@ class GibbsSampler(ABC):
         return found
 
 
+def with_imputed(schedule: Schedule, imputed: Mapping[str, Floats]) -> dict[str, Floats]:
+    values = (dataset := schedule.rules.dataset).values
+    for name, each in imputed.items():
+        values[name] = values[name].copy()
+        values[name][dataset[name].missing] = each
+    return values
+
+
 def starting_values(schedule: Schedule, start: Callable[[Step], Floats]) -> dict[str, Floats]:
     """What `start` gives for each variable's missing cells, and what follows from that."""
-    rules, values = schedule.rules, schedule.rules.dataset.values
-    for name in [*schedule.order, *schedule.derived]:
-        values[name] = values[name].copy()
-    for step in schedule.steps:
-        values[step.name][step.column.missing] = start(step)
+    drawn = {step.name: start(step) for step in schedule.steps}
+    rules, values = schedule.rules, with_imputed(schedule, drawn | dict.fromkeys(schedule.derived, np.full(1, np.nan)))
     for name in rules.needs:
         rows = rules.dataset[name].missing
         view = View(values, rows)

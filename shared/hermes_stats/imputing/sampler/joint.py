@@ -23,7 +23,7 @@ class JointNormal:
     """One chain's parameters. A sweep over the variables is one imputation step: each is drawn given what was observed
     and those before it, with those after it integrated out."""
 
-    def __init__(self, state: State, steps: Sequence[Step]) -> None:
+    def __init__(self, state: State, steps: Sequence[Step], *, is_started: bool = False) -> None:
         features, self._state, self._names = state.features, state, [step.name for step in steps]
         complete = [name for name in steps[0].spec.predictors or () if name not in self._names]
         transformed = [j for name in complete for j in features.working[name]]
@@ -34,7 +34,7 @@ class JointNormal:
         self._factor = cholesky(state.gram[np.ix_(self._given, self._given)] + prior)
         self.slopes: Floats = np.zeros((len(self._given), len(steps)))
         self.precision: Floats = np.eye(len(steps))
-        self._is_started = self._is_current = False
+        self._is_started, self._is_current = is_started, False
 
     def next_iteration(self) -> None:
         self._is_current = False

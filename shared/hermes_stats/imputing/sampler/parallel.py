@@ -5,10 +5,11 @@ from functools import partial
 
 from hermes_stats.core import Tick
 from hermes_stats.data import Chain, Dataset
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.data.parcels import StoredChain, decode
 from hermes_stats.imputing.plan import Plan
 from hermes_stats.imputing.processes import ProcessPool, processes_worth, serve
-from hermes_stats.imputing.sampler.chain import chain_of
+from hermes_stats.imputing.sampler.branching import chain_of
 from hermes_stats.imputing.sampler.schedule import Schedule
 
 _MOST_CELLS = 5_000_000  # past this, threads seldom wait for each other, and a copy of the data is dear
@@ -27,8 +28,12 @@ class Chains(ProcessPool):
         """Settles how many processes, counting this one, so many chains are worth."""
         schedule = self.schedule
         cells = schedule.rules.dataset.rows * len(schedule.features.all)
-        each = schedule.plan.iterations * len(schedule.steps) * (_SECONDS_A_VISIT + cells * _SECONDS_A_CELL)
-        self.processes = processes_worth(chains * each, self._workers) if cells <= _MOST_CELLS else 1
+        shared, each = (
+            schedule.plan.shared_iterations,
+            len(schedule.steps) * (_SECONDS_A_VISIT + cells * _SECONDS_A_CELL),
+        )
+        sweeps = chains * (schedule.plan.iterations - shared) - TRUNKS * shared  # a helper runs the trunks again
+        self.processes = processes_worth(sweeps * each, self._workers) if cells <= _MOST_CELLS else 1
 
     def chain(self, index: int, tick: Tick) -> Chain:
         here = partial(chain_of, self.schedule, index, tick)

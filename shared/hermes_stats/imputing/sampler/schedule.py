@@ -2,20 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from hermes_stats.core import Flags
 from hermes_stats.data import Dataset, missing_flags
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.imputing.clustered.dropout import Dropout
 from hermes_stats.imputing.clustered.layout import Layout, Part
 from hermes_stats.imputing.design.features import Features
 from hermes_stats.imputing.draws import Step
 from hermes_stats.imputing.plan import Plan, Rules
 from hermes_stats.imputing.plan.constraints import constraints_of
+from hermes_stats.imputing.sampler.watching import Watch
 
 _FEW_GAPS = 0.05  # for each observed value
-_WARM_UP = 4  # a power of two, so that every model is fitted afresh when it ends
+_WARM_UP, _WARMED = (
+    2,
+    8,
+)  # a power of two, so that every model is fitted afresh when it ends; of so many iterations or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,12 @@ class Schedule:
         parts = [each.part for groups in self.groups.values() for each in groups if each.part]
         self.features.reserve(max((sum(each.width for each in part.contexts) for part in parts), default=0))
         self.dropouts = {step.name: Dropout(step) for step in self.steps if step.spec.after_dropout}
+        self.trunks: dict[int, Any] = {}  # as far as they have been run in this process
+        self.trunk_locks = [Lock() for _ in range(TRUNKS)]
+
+    @cached_property
+    def watch(self) -> Watch:
+        return Watch(self.rules, self.features, self.order)
 
     @property
     def is_one_pass(self) -> bool:
@@ -78,7 +92,7 @@ class Schedule:
     @property
     def warm_up(self) -> int:
         """The iterations with no tilt. They only have to forget the random start, and cost a third as much."""
-        return _WARM_UP if self.plan.iterations >= 2 * _WARM_UP else 0
+        return _WARM_UP if self.plan.iterations >= _WARMED else 0
 
     def keeps_model(self, step: Step) -> bool:
         """Targeted visits are dear, so beside them a variable with few gaps is refitted ever more seldom.

@@ -18,6 +18,7 @@ from hermes_stats.models.compatible import (
     MissingOutcomes,
     Proposal,
     as_column,
+    hazard_scores,
     single_exp,
 )
 from hermes_stats.models.families.base import Family, Patient, Ratio
@@ -107,8 +108,8 @@ class Cox(Family):
                 if each is not None
             )
             exposure = (hazard.before[at] - sum(hazard.before[each] for each in since)).astype(np.float32)
-            events, met = response[1].astype(np.float32), passed[:, at] - sum(passed[:, each] for each in since)
-            return design * (events - risks * exposure) + (risks * met - events * means[:, at])
+            met = passed.take(at, axis=1) - sum(passed.take(each, axis=1) for each in since)
+            return hazard_scores(design, response[1].astype(np.float32), risks, met, exposure, means.take(at, axis=1))
 
         return DrawnModel(coefficients, log_density, scores)
 

@@ -14,7 +14,7 @@ from hermes_stats.data import Dataset
 from hermes_stats.formula import Expression
 from hermes_stats.formula.operands import number_label
 from hermes_stats.formula.outcome import NO_ENTRY, Outcome, competing_outcome
-from hermes_stats.models.compatible import CompletedData, DrawnModel, single_exp
+from hermes_stats.models.compatible import CompletedData, DrawnModel, hazard_scores, single_exp
 from hermes_stats.models.families.base import Patient, Ratio
 from hermes_stats.models.families.cox import Cox
 from hermes_stats.models.fit import maximum_likelihood
@@ -144,8 +144,8 @@ class FineGray(Cox):
             times, events, others = np.atleast_2d(response[0], response[1], response[4])
             at = (np.searchsorted(likelihood.times, times, "right") - 1).clip(0)
             met, risks = likelihood.exposures(steps, at, others).astype(np.float32), single_exp(predictor)
-            events, means = events.astype(np.float32), (sums / sums[0]).astype(np.float32)[:, at]
-            return design * (events - risks * met[0]) + (risks * met - events * means)
+            events, means = events.astype(np.float32), (sums / sums[0]).astype(np.float32).take(at, axis=1)
+            return hazard_scores(design, events, risks, met, met[0], means)
 
         return DrawnModel(np.append(0, slopes), None, scores)
 

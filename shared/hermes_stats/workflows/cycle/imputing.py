@@ -11,13 +11,14 @@ from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.running import analyse_completed, check, variables_of
 from hermes_stats.core import InputError, Record, one_blas_thread
 from hermes_stats.data import Dataset
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.imputing.imputation import Imputation
-from hermes_stats.imputing.plan import Spec
-from hermes_stats.imputing.sampler.chain import along_one_chain
+from hermes_stats.imputing.plan import Plan, Spec
+from hermes_stats.imputing.sampler.branching import along_one_chain
 from hermes_stats.imputing.sampler.parallel import Chains
 from hermes_stats.imputing.sampler.schedule import Schedule
 from hermes_stats.planning.planner import draft_plan, with_iterations
-from hermes_stats.planning.thresholds import PILOT_CHAINS, SE_VARIATION, most_automatic_m
+from hermes_stats.planning.thresholds import SE_VARIATION, most_automatic_m
 from hermes_stats.pooling.pool import pool
 from hermes_stats.pooling.results import PooledTerm
 from hermes_stats.workflows.jobs.job import Job, Parts, Steps
@@ -39,13 +40,14 @@ def impute(dataset: Dataset, spec: Spec, workers: int | None = None, progress: P
 def split(job: Job[ImputationRequest]) -> Parts:
     prepared, plan = draft_plan(job.dataset(), job.request.spec)
     schedule = Schedule(prepared, plan)
-    job.expect(max(plan.m, PILOT_CHAINS) * plan.iterations)
-    schedule.plan, pilots = with_iterations(schedule, workers_for(prepared, job.workers), job.advance)
+    job.expect(_sweeps(plan, plan.m))
+    schedule.plan = with_iterations(schedule, workers_for(prepared, job.workers), job.advance)
     job.shared = job.open_imputation(prepared, schedule.plan)
-    for index, pilot in enumerate(pilots[: plan.m], 1):  # they are the first chains, so they need not be run again
-        job.store_chain(index, pilot.run_to(schedule.plan.iterations, job.advance).finish())
-    chains = job.cached("chains", lambda: Chains(schedule, job.workers))
-    return _more_chains(job, chains, range(len(pilots) + 1, plan.m + 1))
+    return _more_chains(job, job.cached("chains", lambda: Chains(schedule, job.workers)), range(1, plan.m + 1))
+
+
+def _sweeps(plan: Plan, m: int) -> int:
+    return m * plan.iterations - max(m - TRUNKS, 0) * plan.shared_iterations
 
 
 def run_part(job: Job[ImputationRequest], index: int) -> None:
@@ -82,7 +84,7 @@ def _chains(job: Job[ImputationRequest]) -> Chains:
 
 def _more_chains(job: Job[ImputationRequest], chains: Chains, indices: range) -> Parts:
     schedule, m = chains.schedule, indices.stop - 1
-    job.expect(m * schedule.plan.iterations)
+    job.expect(_sweeps(schedule.plan, m))
     if schedule.plan.spec.single_chain:
         return Parts([m], workers=1)
     chains.expect(len(indices) if m == schedule.plan.m else m)  # a later round may find its helpers running

@@ -9,7 +9,7 @@ from hermes_stats.core import Flags, Floats, HermesError, Tick, finite
 from hermes_stats.data import Dataset, at_most, without_cells
 from hermes_stats.data.subsets import sampled_rows, take_rows
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
-from hermes_stats.imputing.sampler.chain import Sampler
+from hermes_stats.imputing.sampler.branching import side_by_side
 from hermes_stats.imputing.sampler.schedule import Schedule
 from hermes_stats.planning.planner import draft_plan
 from hermes_stats.planning.prepare import with_derived_gaps
@@ -43,7 +43,7 @@ class Holdout:
         """Chain 1..DRAWS, or why it could not be run."""
         try:
             schedule = self._schedule
-            chain = Sampler(schedule, index).run_to(schedule.plan.iterations, tick).finish()
+            chain = side_by_side(schedule, index, tick)
         except HermesError as error:
             tick()  # a job that was cancelled must not pass for a chain that failed
             return str(error)

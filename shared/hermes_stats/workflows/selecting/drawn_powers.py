@@ -13,7 +13,7 @@ from hermes_stats.core import Notice, Tick, in_parallel
 from hermes_stats.data import Chain, Dataset
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Spec
-from hermes_stats.imputing.sampler.chain import run_chain
+from hermes_stats.imputing.sampler.branching import run_chain
 from hermes_stats.imputing.sampler.schedule import Schedule
 from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.prepare import prepare
@@ -52,7 +52,7 @@ def impute_with_drawn_powers(
     model = _formula(candidates, dict.fromkeys(request.fp, _PLANNED_FOR), typed)
     prepared, plan = draft_plan(dataset, spec.model_copy(update={"model": model, "family": request.family}))
     workers = workers_for(prepared, workers)
-    plan = with_iterations(Schedule(prepared, plan), workers, tick)[0]
+    plan = with_iterations(Schedule(prepared, plan), workers, tick)
     is_imputed = any(len(prepared[name].missing) for name in candidates.model.variables)
     if is_imputed:
         plan = plan.model_copy(update={"notices": [*plan.notices, DRAWN]})

@@ -10,7 +10,7 @@ from hermes_stats.analysing.running import analyse_completed, check, variables_o
 from hermes_stats.core import HermesError, LimitError, Notice, Record, Tick, distinct, no_tick
 from hermes_stats.data import Dataset, Trace
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
-from hermes_stats.imputing.sampler.chain import Sampler
+from hermes_stats.imputing.sampler.branching import side_by_side
 from hermes_stats.imputing.sampler.schedule import Schedule
 from hermes_stats.planning.intake.doubts import variable_doubts
 from hermes_stats.planning.planner import draft_plan, with_iterations
@@ -97,7 +97,7 @@ def set_up(
     return Setup(
         options=options_of(SensitivityOptions, options),
         described=ordinary.model_copy(update={"variables": ordinary.variables | derived}),
-        plan=with_iterations(schedule, workers, tick)[0],
+        plan=with_iterations(schedule, workers, tick),
         request=check(checking.analysis_of(spec, options), rules.dataset),
         axes=axes,
         notices=[*replaced, *rules.dataset.notices, *variable_doubts(rules.dataset, rules.analysis_variables)],
@@ -140,7 +140,7 @@ class Trial:
         return plan.model_copy(update={"spec": spec, "notices": notices})
 
     def _run(self, schedule: Schedule, point: Point, index: int, tick: Tick) -> Run:
-        chain = Sampler(schedule, index).run_to(schedule.plan.iterations, tick).finish()
+        chain = side_by_side(schedule, index, tick)
         completed = self.dataset.filled(chain.values)
         result = analyse_completed(self.setup.request, completed.select(self._analysed))
         return Run(
