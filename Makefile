@@ -42,8 +42,8 @@ lint: $(READY) ## Check style, types and the import rules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY) ## Time Hermes MI beside its peers
-	$(BIN)/python -m benchmarks.speed
+bench: $(READY) ## Time Hermes MI beside its peers; on your own table with TABLE=file.csv MODEL='y ~ x'
+	$(BIN)/python -m benchmarks.speed $(if $(TABLE)$(MODEL),--table "$$TABLE" --model "$$MODEL")
 
 validity: $(READY) ## Measure bias and coverage in simulated studies
 	$(BIN)/python -m benchmarks.validity

@@ -1,6 +1,7 @@
 """One chain of one engine on one core, in a process of its own. Prints CPU seconds for ten iterations.
 
 python -m benchmarks.engines ENGINE FILE.csv ITERATIONS
+python -m benchmarks.engines answer FILE.csv MODEL    # those of the default answer
 """
 
 import sys
@@ -51,6 +52,14 @@ def hermes(path: str, iterations: int, spec_for: Callable = like_mice, model: st
     return min(_seconds(lambda: impute(dataset, spec, 1)) for _ in range(3))
 
 
+def answer(path: str, model: str) -> float:
+    """From the file to the pooled table at m = 20, after a short run has loaded everything."""
+    import hermes_mi as hm
+
+    hm.run(path, model, m=2, iterations=2, seed=1, workers=1)
+    return _seconds(lambda: hm.run(path, model, m=20, seed=1, workers=1))
+
+
 def _as_codes(path: str) -> pd.DataFrame:
     table = pd.read_csv(path)
     words = table.select_dtypes(exclude="number")
@@ -96,5 +105,5 @@ ENGINES = {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    engine, file, count = sys.argv[1:]
-    print(ENGINES[engine](file, int(count)) * 10 / int(count))
+    engine, file, last = sys.argv[1:]
+    print(answer(file, last) if engine == "answer" else ENGINES[engine](file, int(last)) * 10 / int(last))

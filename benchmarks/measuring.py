@@ -34,7 +34,7 @@ def measure(*command: object, **environment: str) -> Run:
 def workload_file(folder: Path, name: str) -> Path:
     path = folder / f"{name}.csv"
     if not path.exists():
-        write = "import sys, benchmarks.workloads as w; w.make_workload(sys.argv[1]).to_csv(sys.argv[2], index=False)"
+        write = "import sys, benchmarks.workloads as w; w.make(sys.argv[1]).to_csv(sys.argv[2], index=False)"
         measure(sys.executable, "-c", write, name, path)
     return path
 

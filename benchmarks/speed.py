@@ -1,10 +1,11 @@
 """Hermes MI beside its peers, in one run. A peer that is not installed is left out.
 
-python -m benchmarks.speed [chains|command|scale|analysing|clustered|clinical|workers|serving ...] [--workloads ward]
+python -m benchmarks.speed [answer|chains|command|scale|analysing|clustered|clinical|workers|serving ...]
+python -m benchmarks.speed --table FILE.csv --model MODEL    # the default answer, on a table of your own
 
 Slow peers run fewer iterations, and are scaled to ten with their one-time set-up taken off. Ours always includes
-planning and set-up. `chains`, `analysing`, `clustered` and `clinical` count CPU time on one core. The rest is wall
-time: leave the machine idle.
+planning and set-up. `answer`, `chains`, `analysing`, `clustered` and `clinical` count CPU time on one core. The rest
+is wall time: leave the machine idle.
 """
 
 import argparse
@@ -15,8 +16,10 @@ import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import geometric_mean
 
 from benchmarks.measuring import HERMES, ONE_THREAD, hardware, measure, verdict, workload_file
+from benchmarks.workloads import STUDIES, STUDY_MODEL
 
 MODEL = "x2 ~ x3 + b1 + x4"
 MICE = ["Rscript", Path(__file__).with_name("peers") / "mice.R"]
@@ -27,6 +30,22 @@ PYTHON_PEERS = [name for name in ("statsmodels", "sklearn", "miceforest") if fin
 def has_mice() -> bool:
     load = ["Rscript", "-e", "library(mice); library(nnet); library(MASS)"]
     return bool(shutil.which("Rscript")) and not subprocess.run(load, capture_output=True).returncode
+
+
+def answers(files: list[Path], model: str) -> None:
+    ratios = []
+    for file in files:
+        ours = float(measure(sys.executable, "-m", "benchmarks.engines", "answer", file, model, **ONE_THREAD).printed)
+        print(f"{file.stem}, the default answer with m = 20: {ours:.2f} s")
+        if has_mice():
+            ratios.append((theirs := float(measure(*MICE, "answer", file, model, **ONE_THREAD).printed)) / ours)
+            verdict("  times as fast as mice", ratios[-1], least=3, of=f"{theirs:.1f} s")
+    if len(ratios) > 1:
+        verdict("their geometric mean", geometric_mean(ratios), least=6)
+
+
+def answer(folder: Path) -> None:
+    answers([workload_file(folder, name) for name in STUDIES], STUDY_MODEL)
 
 
 def _chain(engine: str, file: Path, iterations: int = 10) -> tuple[float, float]:
@@ -60,6 +79,8 @@ def command(folder: Path) -> None:
     print(f"hermes-mi --help: {min(measure(*HERMES, '--help').seconds for _ in range(3)):.2f} s")
     compiling = [sys.executable, "-m", "hermes_stats.imputing.kernels.compiling"]
     verdict("seconds to compile", measure(*compiling, NUMBA_CACHE_DIR=str(folder / "kernels")).seconds, most=20)
+    default = [*HERMES, "run", workload_file(folder, "clinic"), "--model", STUDY_MODEL, "--seed", 1]
+    verdict("clinic, the whole command with nothing set", min(measure(*default).seconds for _ in range(3)), most=4)
     ours = min(measure(*_run(folder, "ward", 5)).seconds for _ in range(4))
     print(f"ward, the whole command with m = 5: {ours:.2f} s")
     if has_mice():
@@ -68,11 +89,12 @@ def command(folder: Path) -> None:
 
 
 def scale(folder: Path) -> None:
-    small, large = (measure(*_run(folder, name, 4)) for name in ("registry", "national"))
-    assert json.loads(large.printed)["m"] == 4
-    times = f"{large.seconds:.1f} s and {small.seconds:.1f} s"
-    verdict("national against registry, m = 4, from CSV to table", large.seconds / small.seconds, most=13, of=times)
-    verdict("  GiB at the peak", large.peak_mib / 1024, most=2.5)
+    options = ["--model", MODEL, "--m", 20, "--seed", 1, "--json"]
+    small, large = (measure(*HERMES, "run", workload_file(folder, name), *options) for name in ("registry", "national"))
+    iterations = f"{json.loads(large.printed)['iterations']} iterations"
+    verdict("national, m = 20, seconds from CSV to table", large.seconds, most=300, of=iterations)
+    verdict("  against registry", large.seconds / small.seconds, most=13, of=f"{small.seconds:.1f} s")
+    verdict("  GiB at the peak", large.peak_mib / 1024, most=3)
 
 
 def analysing(_: Path) -> None:
@@ -101,11 +123,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help="by default, all")
     parser.add_argument("--workloads", default=",".join(TIMES_MICE), help="for `chains`")
+    parser.add_argument("--table", type=Path, help="a CSV file with blank gaps, to time in place of any part")
+    parser.add_argument("--model", help="for that table: a formula that R reads too")
     options = parser.parse_args()
-    parts = {"chains": lambda folder: chains(folder, options.workloads.split(","))} | parts
+    if bool(options.table) != bool(options.model):
+        parser.error("Give --table and --model together.")
+    parts = {"answer": answer, "chains": lambda folder: chains(folder, options.workloads.split(","))} | parts
     if unknown := set(options.parts) - set(parts):
         parser.error(f"There is no part {min(unknown)!r}. Choose from {', '.join(parts)}.")
     print(hardware(), flush=True)
+    if options.table:
+        answers([options.table], options.model)
+        return
     with tempfile.TemporaryDirectory() as folder:
         for name in options.parts or parts:
             parts[name](Path(folder))

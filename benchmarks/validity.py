@@ -15,10 +15,10 @@ from functools import partial
 import numpy as np
 
 import hermes_mi as hm
-from benchmarks import clustered, scenarios
+from benchmarks import clustered, mixing, scenarios
 from benchmarks.clinical import scenarios as clinical
 
-SCENARIOS = scenarios.SCENARIOS | clustered.SCENARIOS | clinical.SCENARIOS
+SCENARIOS = scenarios.SCENARIOS | mixing.SCENARIOS | clustered.SCENARIOS | clinical.SCENARIOS
 COVERAGE = (0.925, 0.975)
 
 

@@ -55,5 +55,49 @@ def make_workload(name: str, seed: int = 1) -> pd.DataFrame:
     return table.mask(gaps)
 
 
+class Study(NamedTuple):
+    rows: int
+    tests: int
+    binaries: int
+    categories: int
+    missing: float  # the most, of any panel of tests
+
+
+STUDIES = {
+    "clinic": Study(418, 9, 5, 2, 0.3),
+    "vascular": Study(3_873, 11, 9, 4, 0.3),
+    "intensive": Study(9_105, 18, 4, 5, 0.5),
+}
+STUDY_MODEL = "Surv(time, died) ~ age + log(t1) + t2 + t3 + t4 + b1 + c1"
+
+
+def make_study(name: str, seed: int = 1) -> pd.DataFrame:
+    """Like a clinical table: skewed tests that are ordered in panels, uneven categories, and a hazard with bends."""
+    size, rng = STUDIES[name], np.random.default_rng(seed)
+    factors, age = rng.normal(size=(size.rows, 4)), rng.normal(size=size.rows)
+
+    def trait() -> np.ndarray:
+        return factors @ rng.uniform(-0.3, 0.8, 4) + 0.3 * age + 0.8 * rng.normal(size=size.rows)
+
+    def category(levels: int) -> np.ndarray:
+        return np.char.add("kind", np.argmax([trait() - level / 4 for level in range(levels)], axis=0).astype(str))
+
+    columns = {f"t{j}": 5 * np.exp(trait() * (0.6, 0.1, 0.35)[(j - 1) % 3]) for j in _upto(size.tests)}
+    risk = 0.5 * np.log(columns["t1"]) + 0.3 * np.abs(columns["t2"] - 5) + 0.4 * age + 0.3 * factors[:, 0]
+    death, leaving = rng.exponential(np.exp(risk.mean() - risk)), rng.uniform(0.3, 2, size.rows)
+    columns |= {f"b{j}": np.where(trait() > rng.uniform(0, 1.5), "yes", "no") for j in _upto(size.binaries)}
+    columns |= {f"c{j}": category(3 + j) for j in _upto(size.categories)}
+    table, is_well = pd.DataFrame(columns).round(2), 1 / (1 + np.exp(risk - risk.mean()))
+    for panel in np.array_split(rng.permutation(size.tests), size.tests // 3):
+        table.iloc[rng.random(size.rows) < rng.uniform(0.6, 2) * size.missing * is_well, panel] = np.nan
+    table = table.mask(rng.random(table.shape) < rng.choice([0, 0.005, 0.02], table.shape[1]))
+    days = np.ceil(1000 * np.minimum(death, leaving))
+    return table.assign(age=(60 + 11 * age).round(), time=days, died=(death < leaving).astype(int))
+
+
+def make(name: str) -> pd.DataFrame:
+    return (make_study if name in STUDIES else make_workload)(name)
+
+
 def _upto(count: int) -> range:
     return range(1, count + 1)

@@ -10,8 +10,9 @@ from playwright.sync_api import expect
 
 from benchmarks.workloads import make_workload
 from tests.services.api import ENDLESS, small_study
+from tests.services.fixtures import require_stack_programs
 from tests.services.processes import eventually
-from tests.services.stacks import PASSWORD, Embedded
+from tests.services.stacks import PASSWORD, Embedded, Stack
 from tests.web.browsing import Tab
 from tests.web.visiting import Visitor, text_of
 
@@ -214,9 +215,17 @@ def test_sixty_variables_stay_legible(tab):
         expect(page.locator(header).last).to_be_in_viewport()
 
 
-def test_the_web_service_runs_by_itself(stack):
-    visitor = Visitor(stack.web_url)
-    visitor.submit(invitation_of(stack), name="ada", password=PASSWORD, again=PASSWORD)
+@pytest.fixture
+def new_stack(tmp_path):
+    """The shared one may have a user already, which ends its invitation."""
+    require_stack_programs()
+    with Stack(tmp_path, workers=1) as services:
+        yield services
+
+
+def test_the_web_service_runs_by_itself(new_stack):
+    visitor = Visitor(new_stack.web_url)
+    visitor.submit(invitation_of(new_stack), name="ada", password=PASSWORD, again=PASSWORD)
     study = visitor.upload(small_study())
     visitor.submit(f"{study}/analysis", model="y ~ x")
     visitor.impute(study)

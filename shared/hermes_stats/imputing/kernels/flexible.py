@@ -60,12 +60,12 @@ def local_residuals(means: Floats, residuals: Floats, rows: Floats, size: int, o
                 places[i] += half * np.uintp(means[places[i] + half] < wanted[i])
             left -= left // 2
         for i in range(len(wanted)):
-            places[i] = min(max(np.int64(places[i]) + 1 - size // 2, 0), len(means) - size)
+            places[i] = min(max(int(np.int64(places[i])) + 1 - size // 2, 0), len(means) - size)
         uniforms, mean, sd = rows[1, start:], rows[2, start:], rows[3, start:]
         for k in range(len(out)):
             candidates = out[k, start:]
             for i in range(len(wanted)):
-                step = np.uintp(min(np.int32((np.float32(k) + uniforms[i]) * stride), size - 1))
+                step = np.uintp(min(int(np.int32((np.float32(k) + uniforms[i]) * stride)), size - 1))
                 candidates[i] = mean[i] + sd[i] * residuals[places[i] + step]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hermes_stats.core.formatting import counted, fixed
 from hermes_stats.core.wording import joined
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.reporting.inspection import inspection_blocks
 from hermes_stats.reporting.inspection_plots import inspection_plots
 from hermes_stats.reporting.layout.blocks import Bullets, Paragraph, Table
@@ -50,6 +51,11 @@ def amounts(found: Findings) -> str:
     made = f"{counted(found.result.m, 'imputed dataset')} were made"
     if found.plan.spec.single_chain:
         made += f", {counted(found.plan.iterations, 'iteration')} apart"
+    elif (shared := found.plan.shared_iterations) and found.result.m > TRUNKS:
+        made += (
+            f", each by a chain of {found.plan.iterations} iterations that branched off one of {TRUNKS} "
+            f"independently started chains after {shared}"
+        )
     else:
         made += f", each by a separate chain of {counted(found.plan.iterations, 'iteration')}"
     rule = ""

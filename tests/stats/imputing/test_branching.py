@@ -1,0 +1,82 @@
+"""Chains that share a burn-in, and the rule that ends it."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hermes_mi as hm
+from benchmarks.mixing import SCENARIOS
+from hermes_stats.imputing.plan import load_spec
+from hermes_stats.imputing.sampler.branching import run_chain
+from hermes_stats.io.readers.frames import from_frame
+from hermes_stats.planning.pilot import is_unsettled
+from hermes_stats.pooling.convergence import rhat
+from hermes_stats.workflows.cycle.imputing import impute
+from tests.stats.imputing.studies import clinic
+
+
+def means(result, name="crp"):
+    return np.array(next(each["mean"] for each in result.to_dict()["convergence"] if each["variable"] == name))
+
+
+def test_chains_share_their_trunks_iterations_and_no_more():
+    traces = means(hm.run(clinic(), "sbp ~ crp", m=8, iterations=10, seed=1))
+    np.testing.assert_array_equal(traces[:4, :7], traces[4:, :7])
+    assert len(set(traces[:4, :7].ravel())) == 28 and len(set(traces[:, 7:].ravel())) == 24
+
+
+@pytest.mark.parametrize("iterations", ["auto", 8, 13])
+def test_a_chain_run_alone_from_the_plan_is_that_of_the_whole_run(iterations):
+    """As on a worker that ran no pilot."""
+    whole = impute(from_frame(clinic()), load_spec(model="died ~ crp * sbp", m=6, iterations=iterations, seed=2))
+    for index in (6, 1):
+        alone = run_chain(whole.dataset, whole.plan, index)
+        for name, values in alone.imputed.items():
+            np.testing.assert_array_equal(whole.completed(index)[name].values[whole.dataset[name].missing], values)
+
+
+def test_a_printed_plan_without_the_key_keeps_its_separate_chains():
+    printed = tomllib.loads(str(hm.plan(clinic(), "sbp ~ crp", m=8, iterations=10, seed=1)))
+    assert printed.pop("shared_burn_in") is True
+    assert len(set(means(hm.run(clinic(), spec=printed)).ravel())) == 80
+
+
+def autoregressive(rng, correlation, start=0.0, chains=4, iterations=14, figures=400):
+    values = [start + rng.normal(size=(chains, figures))]
+    for _ in range(iterations - 1):
+        values.append(correlation * values[-1] + (1 - correlation**2) ** 0.5 * rng.normal(size=(chains, figures)))
+    return np.stack(values, axis=1)
+
+
+@pytest.mark.parametrize(
+    ("correlation", "start", "own", "least", "most"),
+    [(0.0, 0, 2, 0, 0.01), (0.3, 0, 3, 0, 0.02), (0.9, 0, 3, 0.95, 1), (0.7, 0, 12, 0, 0.15), (0.7, 8, 12, 0.99, 1)],
+)
+def test_the_rule_passes_settled_chains_and_stops_slow_or_drifting_ones(correlation, start, own, least, most):
+    assert least <= is_unsettled(autoregressive(np.random.default_rng(1), correlation, start), own).mean() <= most
+
+
+def test_rhat_sees_trunks_that_disagree_and_is_not_raised_by_sharing():
+    rng = np.random.default_rng(1)
+    branched = np.hstack([np.tile(rng.normal(size=(4, 14)), (5, 1)), rng.normal(size=(20, 6))])
+    assert rhat(branched) < 1.15
+    assert rhat(branched + 4 * (np.arange(20) % 4)[:, None]) > 1.7
+
+
+def test_slow_chains_get_the_iterations_that_they_need():
+    scenario = SCENARIOS["seldom_together"]
+    table = scenario.table(np.random.default_rng(1), 6000)
+    automatic, hurried = (hm.run(table, scenario.model, m=8, seed=1, iterations=each) for each in ("auto", 5))
+    # The gaps are completely at random, so complete cases are unbiased, and here nearly efficient.
+    target = automatic.complete_case.loc["x"]
+    assert automatic.to_dict()["iterations"] >= 30
+    assert abs(automatic.table.estimate["x"] - target.estimate) < 2 * target.se
+    assert abs(hurried.table.estimate["x"] - target.estimate) > 4 * target.se
+
+
+def test_the_answer_is_the_same_with_any_number_of_workers():
+    table = clinic(n=3000)
+    one, two = (hm.run(table, "died ~ crp + sbp", m=6, seed=4, workers=each).table for each in (1, 2))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
