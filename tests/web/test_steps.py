@@ -229,5 +229,5 @@ def test_a_family_that_must_be_asked_for_is_offered_and_fitted(visitor, family):
         visitor.settled(f"{study}/results"),
         hm.run(table, model, family=family, m=3, iterations=2, seed=1),
     )
-    assert f"{label} regression" in text_of(page) and f"{direct.table.ratio['x']:.2f}" in text_of(page)
+    assert f"{label} regression" in text_of(page) and f"{direct.table.ratio['x']:#.3g}" in text_of(page)
     assert fields_of(page)["family"] == [family]

@@ -25,7 +25,7 @@ from hermes_stats.models.linear_algebra import solve, weighted_gram
 from hermes_stats.models.newton import maximise
 from hermes_stats.models.tilting import Tilting
 
-_CANDIDATES = 16
+_CANDIDATES, _MANY_DONORS = 16, 50_000  # past so many, half the candidates find the tilt as well
 _MOST_ODDS = 8  # times the mean, so that no one row decides the tilt. Thousands of rows can bear more
 _FARTHEST = 10  # standard deviations of a score, likewise
 _STRONG = 1.0  # a tilt that moves the mean score by so many of them
@@ -48,7 +48,8 @@ class Scores:
         moving = features.depending_on(self._name)
         self._changing = [(at, j) for at, j in enumerate(features.analysis_columns.tolist()) if j in moving]
         self.width, self._owner = len(features.free_columns), visit.step.owner
-        self.rows_at_a_time = max(_CELLS_AT_A_TIME // (_CANDIDATES * self.width), 500)
+        self.candidates = _CANDIDATES // (2 if len(visit.step.donors) > _MANY_DONORS else 1)
+        self.rows_at_a_time = max(_CELLS_AT_A_TIME // (self.candidates * self.width), 500)
         weights = visit.step.rules.weights
         self._usual_weight = float(np.nanmean(weights.evaluate(visit.state.values))) if weights else 1.0
 
@@ -91,7 +92,7 @@ class _Candidates(NamedTuple):
 
     @classmethod
     def of(cls, draw: Draw, scores: Scores, recipients: Recipients, *, are_donors: bool) -> "_Candidates":
-        options, log_weights = candidates_of(draw, recipients, _CANDIDATES)
+        options, log_weights = candidates_of(draw, recipients, scores.candidates)
         trial = scores.trial(recipients.rows, np.ascontiguousarray(options.T))
         found = scores(recipients.rows, trial)
         is_barred = are_donors and _breaks_rules(recipients, trial)
@@ -133,10 +134,7 @@ class _Calibration:
         """With many donors, a tilt from some of them or from an earlier visit is near: one step on all is enough."""
         visit, count, width = self._visit, len(self._donors), self._scores.width
         known = None if visit.is_tuning or count < _DONORS_A_TERM * width else visit.memory.get("tilt")
-        if (
-            known
-            and ((found := self._stepped(known)).slopes - known.slopes).dot(found.slopes - known.slopes) < _NEAR**2
-        ):
+        if known and np.linalg.norm((found := self._stepped(known)).slopes - known.slopes) < _NEAR:
             return found
         stride = -(-count // max(_CELLS_FITTED // (_CANDIDATES * width), 1000))
         fitted = visit.memory["tilt"] = self._fitted(stride)

@@ -38,12 +38,15 @@ def _largest(traces: Iterable[list[list[float | None]]]) -> float | None:
 
 
 def _pieces(draws: Floats) -> Floats:
-    """The two halves of each chain after its burn-in. Chains that share a trunk are judged from where they part."""
-    length = int(draws.shape[1] * _KEPT + 1e-9)
+    """The two halves of each chain after its burn-in.
+
+    Chains that share a trunk make one piece, from where they part, as in the nested R-hat (Margossian and others 2024).
+    """
+    length, each = int(draws.shape[1] * _KEPT + 1e-9), len(draws) // TRUNKS
     if len(draws) > TRUNKS and 0 < (own := (draws[TRUNKS:] != draws[:-TRUNKS]).any(axis=0).sum()) <= max(length, 2) + 1:
-        draws, length = draws[:, -own:], own // 2
-        if length < 2:
-            return draws
+        if each > 1:
+            return np.hstack(np.split(draws[: each * TRUNKS, -own:], each))
+        draws = draws[:TRUNKS]
     return draws[:, draws.shape[1] - 2 * length :].reshape(2 * len(draws), length)
 
 

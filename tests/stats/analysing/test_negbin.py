@@ -70,7 +70,7 @@ def test_the_pooled_answer_is_that_of_r(reference):
 @pytest.mark.parametrize(("name", "by"), [("score", "visits"), ("visits", "score")])
 def test_imputations_keep_the_effect_and_theta(name, by):
     table = clinic(12_000)
-    truth, found = whole(table), hm.run(with_gaps(table, name, by), m=6, iterations=15, seed=1, **NEGBIN)
+    truth, found = whole(table), hm.run(with_gaps(table, name, by), m=20, iterations=15, seed=1, **NEGBIN)
     slope = truth.table.loc["score"]
     assert found.table.estimate["score"] == approx(slope.estimate, abs=2.5 * slope.se)
     assert theta_of(found).estimate == approx(theta_of(truth).estimate, rel=0.08)

@@ -62,8 +62,8 @@ def test_no_imputed_row_breaks_a_condition_and_no_idle_cell_is_filled(seed, shar
 @pytest.mark.parametrize("blanks", ["with the decider", "at random", "for idle too", "only for answers"])
 def test_a_missing_decider_is_imputed_in_its_true_shares(blanks, model):
     rng = np.random.default_rng(3)
-    full = survey(rng, 6000)[["age", "smoker", "cigarettes", "y"]]
-    lost, chance = rng.random(6000) < expit((full.age - 65) / 10), rng.random(6000) < 0.4
+    full = survey(rng, rows := 12_000)[["age", "smoker", "cigarettes", "y"]]
+    lost, chance = rng.random(rows) < expit((full.age - 65) / 10), rng.random(rows) < 0.4
     blank = {
         "with the decider": lost,
         "at random": chance,

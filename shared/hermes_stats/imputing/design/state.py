@@ -158,6 +158,11 @@ class Rows:
         return len(self.inside)
 
     @cached_property
+    def places(self) -> Integers:
+        """Of each row that is inside, among those."""
+        return np.cumsum(self.chosen, dtype=np.int32) - 1
+
+    @cached_property
     def _outside(self) -> Integers:
         return np.flatnonzero(~self.chosen)
 

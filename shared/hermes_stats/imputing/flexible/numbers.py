@@ -111,6 +111,12 @@ class NumberModel(CandidateModel):
         self._jitter = 1e-3 * float(mean.std()) + 1e-5  # so that rows with one prediction do not share their donors
         order = np.argsort(means := mean + self._jitter * rng.random(len(mean), np.float32))
         self._means, self._residuals = means[order], residuals[order]
+        # The targeted draw asks for the donors' candidates too, and their terms are at hand.
+        self._visit, self._of_donors = visit, self._predicted(matrix) if visit.step.spec.targeted else None
+
+    def _predicted(self, matrix: Floats) -> Floats:
+        """The mean as it is estimated and as it is drawn, and the standard deviation."""
+        return np.vstack([np.array([self._estimate, self._coefficients], np.float32) @ matrix, self._sd(matrix)])
 
     def _fit_mean(
         self, visit: Visit, matrix: Floats, mean: Floats, scores: Floats, weights: Floats, is_fresh: bool
@@ -142,11 +148,13 @@ class NumberModel(CandidateModel):
         return np.exp(np.maximum(slopes[0], -9) + relative)
 
     def candidates(self, recipients: Recipients, count: int) -> tuple[Floats, Floats]:
-        matrix, uniforms = self._basis.matrix(recipients.state, recipients.rows), recipients.uniforms(2)
-        places = self._estimate.astype(np.float32) @ matrix + self._jitter * uniforms[:, 0]
-        rows = np.array(
-            [places, uniforms[:, 1], self._coefficients.astype(np.float32) @ matrix, self._sd(matrix)], "f4"
-        )
+        fitted, state, wanted = self._visit.rows, recipients.state, recipients.rows
+        if self._of_donors is not None and state is self._visit.state and fitted.chosen[wanted].all():
+            places, mean, sd = self._of_donors.take(fitted.places[wanted], axis=1)
+        else:
+            places, mean, sd = self._predicted(self._basis.matrix(state, wanted))
+        uniforms = recipients.uniforms(2)
+        rows = np.array([places + self._jitter * uniforms[:, 0], uniforms[:, 1], mean, sd], np.float32)
         size, scores = min(_NEIGHBOURS * recipients.reach, len(self._means)), np.empty((count, len(places)), np.float32)
         local_residuals(self._means, self._residuals, rows, size, scores)
         return self._ranks.inverse(scores.ravel()).reshape(scores.shape).T, np.zeros(scores.shape, np.float32).T

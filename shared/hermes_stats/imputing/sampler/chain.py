@@ -31,9 +31,10 @@ from hermes_stats.imputing.flexible.shrinkage import Shrinkage
 from hermes_stats.imputing.kernels import loops
 from hermes_stats.imputing.kernels.compiling import compile_kernels
 from hermes_stats.imputing.sampler.fallback import FIT_FAILURES, models
-from hermes_stats.imputing.sampler.gibbs import GibbsSampler, starting_values, with_imputed
+from hermes_stats.imputing.sampler.gibbs import GibbsSampler
 from hermes_stats.imputing.sampler.joint import JointNormal
 from hermes_stats.imputing.sampler.schedule import Group, Schedule
+from hermes_stats.imputing.sampler.starts import random_start, starting_values, with_imputed
 from hermes_stats.imputing.sampler.watching import Figures
 
 _BRANCH = 2**31  # sets a branch's random numbers apart from its trunk's
@@ -70,7 +71,7 @@ class Sampler(GibbsSampler):
             if start:
                 values = with_imputed(schedule, start.imputed)
             else:
-                values = starting_values(schedule, lambda step: first.choice(step.observed, len(step.column.missing)))
+                values = starting_values(schedule, random_start(schedule, first))
             super().__init__(schedule, State(schedule.rules, schedule.features, values, start))
             is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
             self._joint = JointNormal(self.state, schedule.steps, is_started=bool(start)) if is_joint else None

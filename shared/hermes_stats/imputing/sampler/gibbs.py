@@ -1,7 +1,7 @@
 """What a chain does at a visit, wherever its models come from: skip questions, derivations, shifts and conditions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -161,26 +161,3 @@ class GibbsSampler(ABC):
                 if len(rows := rows[constraint.broken(View(self.state.values, rows), rows)]):
                     found.append((constraint, rows))
         return found
-
-
-def with_imputed(schedule: Schedule, imputed: Mapping[str, Floats]) -> dict[str, Floats]:
-    values = (dataset := schedule.rules.dataset).values
-    for name, each in imputed.items():
-        values[name] = values[name].copy()
-        values[name][dataset[name].missing] = each
-    return values
-
-
-def starting_values(schedule: Schedule, start: Callable[[Step], Floats]) -> dict[str, Floats]:
-    """What `start` gives for each variable's missing cells, and what follows from that."""
-    drawn = {step.name: start(step) for step in schedule.steps}
-    rules, values = schedule.rules, with_imputed(schedule, drawn | dict.fromkeys(schedule.derived, np.full(1, np.nan)))
-    for name in rules.needs:
-        rows = rules.dataset[name].missing
-        view = View(values, rows)
-        if name in schedule.derived:
-            view.rederive(rules, [name])
-            values[name][rows] = view[name]
-        elif name in schedule.order:
-            values[name][rows] = np.where(rules.applies[name].evaluate(view) == 1, view[name], np.nan)
-    return values

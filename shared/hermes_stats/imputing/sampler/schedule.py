@@ -20,10 +20,9 @@ from hermes_stats.imputing.plan.constraints import constraints_of
 from hermes_stats.imputing.sampler.watching import Watch
 
 _FEW_GAPS = 0.05  # for each observed value
-_WARM_UP, _WARMED = (
-    2,
-    8,
-)  # a power of two, so that every model is fitted afresh when it ends; of so many iterations or more
+_MANY_DONORS = 50_000
+_WARM_UP = 2  # a power of two, so that every model is fitted afresh when it ends
+_WARMED = 8  # the fewest iterations that can spare it
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +96,13 @@ class Schedule:
     def keeps_model(self, step: Step) -> bool:
         """Targeted visits are dear, so beside them a variable with few gaps is refitted ever more seldom.
 
-        The others' draws hardly move its model, and its own hardly move theirs.
+        The others' draws hardly move its model, and its own hardly move theirs. So it is with an auxiliary variable
+        that very many rows have, and few lack.
         """
-        has_few_gaps = len(step.column.missing) < _FEW_GAPS * len(step.donors)
-        return (
-            has_few_gaps and step.spec.clustering in (None, "none") and any(each.spec.targeted for each in self.steps)
-        )
+        gaps, donors = len(step.column.missing), len(step.donors)
+        is_auxiliary = self.rules.model and step.name not in self.rules.inputs(self.rules.analysis_variables)
+        is_steady = gaps < _FEW_GAPS * donors or bool(is_auxiliary and donors > max(_MANY_DONORS, 2 * gaps))
+        return is_steady and step.spec.clustering in (None, "none") and any(each.spec.targeted for each in self.steps)
 
     def _groups(self, step: Step) -> list[Group]:
         """Some rows hold another missing value that nearly fixes this one, so that neither could move.

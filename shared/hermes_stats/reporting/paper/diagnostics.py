@@ -70,11 +70,11 @@ def settling(found: Findings) -> str:
     unsettled = [e.variable or "" for e in found.result.notices if e.code in UNSETTLED]
     rhats = {each.variable: each.rhat for each in found.result.convergence if each.rhat is not None}
     if unsettled:
-        return f"By the rank-normalised split R-hat, the chains had not converged for {joined(unsettled)}."
+        return f"By the rank-normalised R-hat, the chains had not converged for {joined(unsettled)}."
     if rhats:
         worst = max(rhats, key=lambda name: rhats[name])
         return (
-            "Convergence was assessed by the rank-normalised split R-hat of the chains, which was at most "
+            "Convergence was assessed by the rank-normalised R-hat of the chains, which was at most "
             f"{fixed(rhats[worst])} (for {worst})."
         )
     if found.spec.scheme == "monotone" or "exact" in found.plan.reasons.get("iterations", ""):

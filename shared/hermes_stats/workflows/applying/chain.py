@@ -11,8 +11,9 @@ from hermes_stats.imputing.design.state import Rows, State
 from hermes_stats.imputing.draws import Draw, Recipients, Step, Visit
 from hermes_stats.imputing.draws.visit import direct_columns
 from hermes_stats.imputing.sampler.fallback import FIT_FAILURES, models
-from hermes_stats.imputing.sampler.gibbs import GibbsSampler, starting_values
+from hermes_stats.imputing.sampler.gibbs import GibbsSampler
 from hermes_stats.imputing.sampler.schedule import Group
+from hermes_stats.imputing.sampler.starts import starting_values
 from hermes_stats.workflows.applying.layout import NewSchedule
 from hermes_stats.workflows.applying.streams import NewRecipients, RowStreams
 
