@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hermes_mi import Imputation, Result
     from hermes_mi._results.base import PlottedReport
 
+PlotFormat = Annotated[str, text("svg|pdf|png", "The kind of file for --plots. By default svg; png has 300 dpi.")]
+
 
 @dataclass
 class Saving:
@@ -45,8 +47,8 @@ class Saving:
 
 @dataclass
 class Reporting:
-    out: Annotated[Path | None, text("FILE", "Also save the figures, as .csv or .xlsx.")] = None
-    report: Annotated[Path | None, text("FILE.html", "Also save the tables and notices as one page.")] = None
+    out: Annotated[Path | None, text("FILE", "Also save the figures, as .csv, .xlsx or .docx.")] = None
+    report: Annotated[Path | None, text("FILE", "Also save the tables and notices, as .docx or .html.")] = None
     json: Json = False
 
     def check(self, *inputs: str | Path | None) -> None:
@@ -58,25 +60,28 @@ class Reporting:
             check_result_file(path, format)
 
     def deliver(self, result: "Result") -> None:
-        from hermes_mi._paper import REPORT_FAILED
-
         try:
             for path, format in self._files():
                 result.write(path, format)
         finally:
             show(result, self.json)
-        if any(each.code == REPORT_FAILED for each in result.notices):
-            raise Exit(1)
+        exit_if_no_report(result)
 
     def _files(self) -> list[tuple[Path, str | None]]:
-        return [(path, format) for path, format in ((self.out, None), (self.report, "html")) if path]
+        from hermes_mi._paper import report_format
+
+        return [
+            (path, format)
+            for path, format in ((self.out, None), (self.report, report_format(self.report or Path())))
+            if path
+        ]
 
 
 @dataclass
 class PaperReporting(Reporting):
     """`run` and `analyse` have the imputations, so their report is the one for a paper, and the verb writes it."""
 
-    report: Annotated[Path | None, text("FILE.html", "Also write the report for a paper, as one page.")] = None
+    report: Annotated[Path | None, text("FILE", "Also write the report for a paper, as .docx or .html.")] = None
     sensitivity: Annotated[Path | None, text("FILE.json", "What `sensitivity --json` printed, for the report.")] = None
 
     def _files(self) -> list[tuple[Path, str | None]]:
@@ -85,14 +90,15 @@ class PaperReporting(Reporting):
 
 @dataclass
 class Plotting:
-    plots: Annotated[Path | None, text("FOLDER", "Also save the plots there, as SVG files.")] = None
+    plots: Annotated[Path | None, text("FOLDER", "Also save the plots there.")] = None
+    plot_format: PlotFormat = "svg"
     json: Json = False
 
     def check(self) -> None:
         if self.plots:
             from hermes_mi._results.base import check_plot_folder
 
-            check_plot_folder(self.plots)
+            check_plot_folder(self.plots, self.plot_format)
 
     def deliver(self, result: "PlottedReport[Any]") -> None:
         from hermes_stats.core.formatting import counted
@@ -100,10 +106,17 @@ class Plotting:
 
         try:
             if self.plots:
-                saved = result.save_plots(self.plots)
+                saved = result.save_plots(self.plots, self.plot_format)
                 print(f"Saved {counted(len(saved), 'plot')} in {printable(str(self.plots))}.", file=sys.stderr)
         finally:
             show(result, self.json)
+
+
+def exit_if_no_report(result: "PlottedReport[Any]") -> None:
+    from hermes_mi._paper import REPORT_FAILED
+
+    if any(each.code == REPORT_FAILED for each in result.notices):
+        raise Exit(1)
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[str | Path | None]) -> None:

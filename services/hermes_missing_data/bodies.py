@@ -11,7 +11,7 @@ from hermes_stats.core import LimitError, enforce
 _UPLOADS = ("/v1/datasets", "/v1/imputations")
 _FORM_BYTES = 16_384  # what a form may add to its file
 _RESULTS = re.compile(r"/v1/messages/(pool|post_result)")  # these hold covariance matrices
-_SPECS = re.compile(r"/v1/messages/(?!explain$|open_)\w+|/v1/datasets/\w+/(dictionary|workspace)")
+_SPECS = re.compile(r"/v1/messages/(?!explain$|open_)\w+|/v1/datasets/\w+/(dictionary|workspace|study)")
 _SPEC_BYTES, _SMALL_BYTES = 32 * 2**20, 64 * 2**10
 
 

@@ -116,7 +116,17 @@ class DatasetRow(Owned):
     origin_id: Mapped[str | None] = _part_of("datasets")  # the dataset that a job made it from
     renewed_at: Mapped[float | None]
     warned_at: Mapped[float | None]  # of the end of its retention period
+    read_options: Mapped[Json | None] = mapped_column(deferred=True)
     owner: Mapped[UserRow] = relationship()
+
+
+class StudyRow(Base):
+    __tablename__ = "studies"
+
+    dataset_id: Mapped[str] = _part_of("datasets", primary_key=True)
+    revision: Mapped[int]
+    definition: Mapped[Json]
+    runs: Mapped[list[Json]] = mapped_column(JSON)  # the last, and the last that ended well
 
 
 class ShareRow(Base):

@@ -63,12 +63,15 @@ class Api:
         return reply.model_validate_json(self.send(method, path, **options).content)
 
     def listed(self, item: type[Reply], path: str, name: str) -> list[Reply]:
+        return [*map(item.model_validate, self.pages(path, name))]
+
+    def pages(self, path: str, name: str) -> list[Any]:
         """Every page of a list."""
-        found: list[Reply] = []
+        found: list[Any] = []
         following: str | None = path
         while following:
             page = self.send("GET", following).json()
-            found += map(item.model_validate, page[name])
+            found += page[name]
             following = page["next"]
         return found
 

@@ -53,7 +53,8 @@ def beside(api: ASGIApp, web: ASGIApp) -> ASGIApp:
 def _check_size(scope: Scope, size: int) -> None:
     path = scope["path"]
     most = _FORM_BYTES if path.startswith("/datasets/") else _SMALL_FORM_BYTES
-    if path == "/" and Headers(scope=scope).get("Content-Type", "").startswith("multipart/form-data"):
+    is_upload = path in ("/", "/imported") or path.endswith("/new-rows")
+    if is_upload and Headers(scope=scope).get("Content-Type", "").startswith("multipart/form-data"):
         enforce("upload_bytes", size - _SMALL_FORM_BYTES, "The size of the file")  # the API has the exact say
     elif size > most:
         raise LimitError(f"The form is past the limit of {most:,} bytes. Reduce it.")

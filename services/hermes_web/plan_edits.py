@@ -19,7 +19,7 @@ def variables_of(model: str, known: Iterable[str]) -> tuple[str, ...]:
 
 
 def as_previewed(plan: Plan, spec: Spec) -> Plan:
-    """The plan without the placeholders for what only the run settles: the iterations, and a seed that is drawn."""
+    """The plan without the placeholders for what only the run settles: the iterations, and the seed."""
     settled = plan.spec.model_copy(update={"iterations": spec.iterations, "seed": spec.seed})
     reasons = plan.reasons | ({"iterations": "Until pilot chains have settled."} if spec.iterations == "auto" else {})
     return plan.model_copy(update={"spec": settled, "reasons": reasons})

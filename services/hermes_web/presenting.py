@@ -16,6 +16,7 @@ from hermes_stats.reporting.inspection import inspection_blocks
 from hermes_stats.reporting.inspection_plots import inspection_plots
 from hermes_stats.reporting.layout.blocks import Block, Heading, Paragraph, Table
 from hermes_stats.reporting.layout.figures import Plot
+from hermes_stats.reporting.pooled.journal import journal_blocks
 from hermes_stats.reporting.pooled.result import circumstances_of, pooled_plots, pooled_tables, title_of
 from hermes_stats.reporting.selection import selection_blocks
 from hermes_stats.reporting.sensitivity import sensitivity_blocks, sensitivity_plots
@@ -43,10 +44,16 @@ class _Layout:
     terms: tuple[str, ...]
     verdict: str | None = None  # the field that sums it all up
     minor: Callable[[Table], bool] = lambda _: False  # the tables that are folded away
+    further: Callable[[Any], list[Block]] = lambda _: []  # more of those
 
 
 def _pooled_blocks(result: PooledResult) -> list[Block]:
-    return [Heading(title_of(result)), Paragraph(circumstances_of(result)), *pooled_tables(result, wide=True)]
+    return [Heading(title_of(result)), Paragraph(circumstances_of(result)), *journal_blocks(result)]
+
+
+def _further_tables(result: PooledResult) -> list[Block]:
+    shown = journal_blocks(result)
+    return [each for each in pooled_tables(result, wide=True) if each not in shown]
 
 
 def _selection_plots(result: SelectionResult) -> list[Plot]:
@@ -71,8 +78,9 @@ _LAYOUTS = {
     "analyse": _Layout(
         _pooled_blocks,
         pooled_plots,
-        ("forest", "survival"),
+        ("subgroups", "forest", "survival", "incidence"),
         ("pooled", "complete_case", "interval", "fmi", "mar"),
+        further=_further_tables,
     ),
     "validate": _Layout(
         validation_blocks,
@@ -125,7 +133,7 @@ def present(job: JobView) -> Presented | None:
         lead=lead,
         plots=leading,
         blocks=[each for each in blocks if each not in minor],
-        more_tables=minor,
+        more_tables=[*minor, *layout.further(result)],
         more_plots=[each for each in plots if each not in leading],
         notices=result.notices,
         terms=layout.terms,

@@ -1,4 +1,4 @@
-"""One user's work on one dataset. It is kept in the API's workspace, so leaving a page loses nothing."""
+"""The work on one dataset. Its spec and kept analyses are shared, and the rest is in the user's own workspace."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,10 +12,12 @@ from starlette.responses import Response
 from hermes_protocol.errors import NotFound, error_of
 from hermes_protocol.resources import ACTIVE, DatasetView, ImputationSummary, ImputationView, JobView, Workspace
 from hermes_protocol.verb import verbs
+from hermes_protocol.verbs.study import StoredStudy
 from hermes_stats.formula import parse_formula
 from hermes_stats.imputing.plan import Spec
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.workflows.selecting.candidates import source
+from hermes_stats.workflows.studying.request import SEED
 from hermes_web.presenting import present
 from hermes_web.visit import Page, Visit, go
 
@@ -45,8 +47,40 @@ class Study:
 
     @cached_property
     def spec(self) -> Spec:
-        """What the analyst has stated. All the rest is automatic."""
-        return Spec.model_validate(self.recall("spec") or {})
+        """What has been stated. All the rest is automatic. Whoever may not change it can still try another."""
+        draft = None if self.may_write else self.recall("spec")
+        return self.definition.spec if draft is None else Spec.model_validate(draft)
+
+    @cached_property
+    def definition(self) -> StoredStudy:
+        return self.api.ask(StoredStudy, f"{self.resource}/study")
+
+    def change(self, **keys: Any) -> None:
+        changed = StoredStudy.model_validate(dict(self.definition) | keys).model_dump(
+            mode="json", exclude_defaults=True
+        )
+        self.definition = self.api.ask(StoredStudy, f"{self.resource}/study", "PUT", json=changed)
+        vars(self).pop("spec", None)
+
+    def save(self, spec: Spec) -> None:
+        if not self.may_write:
+            return self.keep(spec=stated(spec))
+        if self.recall("spec") and not self.has_draft:
+            self.keep(spec=None)
+        return self.change(spec=stated(spec))
+
+    @property
+    def has_draft(self) -> bool:
+        return bool(draft := self.recall("spec")) and stated(Spec.model_validate(draft)) != stated(self.definition.spec)
+
+    @property
+    def may_write(self) -> bool:
+        return self.dataset.access in ("write", "own")
+
+    @property
+    def new_variables(self) -> list[str]:
+        read = {each.name for each in self.dataset.variables}
+        return [name for name, each in self.spec.variables.items() if each.derive and name not in read]
 
     @property
     def knowledge(self) -> Spec:
@@ -58,7 +92,7 @@ class Study:
     def state(self, spec: Spec) -> None:
         """Keep the spec, unless the API refuses to plan it."""
         succeeded(self.planning(spec))
-        self.keep(spec=stated(spec))
+        self.save(spec)
 
     def planning(self, spec: Spec | None = None) -> JobView:
         # Pilot chains can take minutes, and settle only the iterations, so they are left to the run.
@@ -106,7 +140,7 @@ class Study:
 
     @cached_property
     def run(self) -> JobView | None:
-        return self.job("impute")
+        return self.job("impute") or self.job("apply")
 
     @cached_property
     def own_imputation(self) -> str | None:
@@ -123,18 +157,27 @@ class Study:
     @property
     def is_outdated(self) -> bool:
         """The types, the analysis or the plan have changed since the imputation on show was made."""
-        now = self._digest(self.request_for(self.spec))
-        return self.imputation is not None and self._origins.get(self.imputation.id, now) != now
+        now = [self._digest(each) for each in (self._imputing, self.request_for(self.spec))]
+        return self.imputation is not None and self._origins.get(self.imputation.id, now[0]) not in now
+
+    @property
+    def _imputing(self) -> dict[str, Any]:
+        """With the seed that the study takes, so that a result has the same numbers once it is kept."""
+        return self.request_for(self.spec.model_copy(update={"seed": SEED} if self.spec.seed is None else {}))
 
     @property
     def _origins(self) -> dict[str, str]:
         """For each of the user's own imputations, the digest of what was asked."""
-        last = {self.own_imputation: self.recall("job.impute")["digest"]} if self.own_imputation else {}
+        last = (
+            {self.own_imputation: self.recall("job.impute")["digest"]}
+            if self.own_imputation and self.recall("job.impute")
+            else {}
+        )
         return (self.recall("origins") or {}) | last
 
     def start_run(self) -> Response:
         origins = self._origins
-        self.start("impute", self.request_for(self.spec))
+        self.start("impute", self._imputing)
         self.keep(origins=origins, imputation=None, analysis=None)
         return self.go("run")
 

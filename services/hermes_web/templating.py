@@ -41,6 +41,7 @@ _TEMPLATES.globals |= {
     "limit": limit,
     "families": {name: each.label for name, each in FAMILIES.items()},
 }
+_TEMPLATES.tests["about"] = lambda doubt, cell: doubt.is_about(cell)
 _TEMPLATES.filters |= {
     each.__name__: each
     for each in (

@@ -1,7 +1,8 @@
 """One browser request, and the router that declares pages, so that none can skip the session or CSRF check."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from hmac import compare_digest
 from secrets import token_urlsafe
 from typing import Any
@@ -9,6 +10,7 @@ from urllib.parse import urlencode
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, Request
+from pydantic import ValidationError
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from hermes_protocol.errors import Forbidden, NotFound, Unauthorized, problem_of
@@ -88,6 +90,15 @@ class Visit:
         self.session = Session(csrf=token_urlsafe(32), token=token and token.token, token_id=token and token.id)
         self.session_changed = True
 
+    @contextmanager
+    def undoing(self, dataset: str) -> Iterator[str]:
+        """A dataset that was uploaded for the block goes again if that is refused."""
+        try:
+            yield dataset
+        except (HermesError, ValidationError):
+            self.api.send("DELETE", f"/v1/datasets/{dataset}")
+            raise
+
     def page(self, template: str, status: int = 200, **values: Any) -> Response:
         form: Form = values.setdefault("form", self.form)
         return HTMLResponse(render(template, visit=self, **values), 422 if form.errors else status)
@@ -125,7 +136,7 @@ async def _answer(visit: Visit, page: Page, public: bool) -> Response:
             if visit.must_enrol and visit.path not in (SECOND_FACTOR, "/sign-out"):
                 return go(SECOND_FACTOR)
         files = 0 if public else 2  # the data, and what describes them
-        fields = _MOST_FIELDS if visit.user and visit.path != "/" else 30
+        fields = _MOST_FIELDS if visit.user and visit.path not in ("/", "/imported") else 30
         async with request.form(max_files=files, max_fields=fields) as values:
             visit.form = Form(values)
             if visit.posted:

@@ -14,6 +14,7 @@ The examples of the functions and classes go on from this one.
 from hermes_mi._client import Client
 from hermes_mi._results.diagnosis import Description, Inspection
 from hermes_mi._results.imputation import Imputation
+from hermes_mi._results.paper import Paper
 from hermes_mi._results.plan import Plan
 from hermes_mi._results.pooled import Result
 from hermes_mi._results.selection import Selection, Study
@@ -32,6 +33,7 @@ __all__ = [
     "InputError",
     "Inspection",
     "LimitError",
+    "Paper",
     "Plan",
     "Result",
     "Selection",
@@ -51,6 +53,7 @@ __all__ = [
     "run",
     "select",
     "sensitivity",
+    "study",
     "validate",
 ]
 
@@ -65,4 +68,5 @@ read_imputation = _LOCAL.read_imputation
 run = _LOCAL.run
 select = _LOCAL.select
 sensitivity = _LOCAL.sensitivity
+study = _LOCAL.study
 validate = _LOCAL.validate

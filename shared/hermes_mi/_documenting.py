@@ -19,7 +19,7 @@ _SHARED = {
     "read": "dict: Settles a file that could be read in more than one way, such as ``{'sheet': 'Visits'}``.",
     "workers": "int: How many cores to use. By default all. It changes no number, and a server ignores it.",
     "progress": "callable: Called with the work done and the work in all, from any thread.",
-    "report": "path: An HTML file to write the report for a paper to.",
+    "report": "path: A .docx or .html file to write the report for a paper to.",
     "sensitivity": "Sensitivity, dict or path: A sensitivity analysis of this model, to include in the report.",
     "path": "path: The file to write. An older one is replaced only once the new one is whole.",
     "format": "str: The file's format, if its name does not tell.",

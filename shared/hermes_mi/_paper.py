@@ -1,22 +1,28 @@
-"""The report for a paper, as `run` and `analyse` write it."""
+"""The report for a paper, as `run`, `analyse` and `study` write it."""
 
 import hashlib
 import json
 import os
+from base64 import b64decode
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from hermes_mi._inputs import FilePath
+from hermes_mi._inputs import Data, FilePath, Source
 from hermes_mi._results.base import Shown
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import HermesError, InputError, Notice
-from hermes_stats.io.writers.atomic import check_writable
+from hermes_stats.core.files import read_toml
+from hermes_stats.io.writers.atomic import check_writable, replace_file
 from hermes_stats.reporting.paper.options import ReportOptions, check_sensitivity
 from hermes_stats.workflows.sensitivity.results import Sensitivity
 
+if TYPE_CHECKING:
+    from hermes_stats.workflows.studying.request import StudyDefinition
+
+StudySource: TypeAlias = Mapping[str, Any] | FilePath
 SensitivitySource: TypeAlias = Shown | Mapping[str, Any] | FilePath | None  # the result, its dict, or its JSON file
 
 REPORT_FAILED = "report_failed"
@@ -26,6 +32,35 @@ REPORT_FAILED = "report_failed"
 class ReportOrder:
     path: Path
     options: ReportOptions
+
+    def write(self, html: str | None, docx: str | None) -> None:
+        replace_file(self.path, [b64decode(docx) if docx else (html or "").encode(errors="backslashreplace")])
+
+
+def report_format(path: Path) -> str:
+    if (ending := path.suffix.lower()) not in ("", ".html", ".htm", ".docx"):
+        raise InputError(f"A report cannot be written as {ending}. End the file's name with .docx or .html.")
+    return "docx" if ending == ".docx" else "html"
+
+
+def load_study(study: StudySource, data: Data | None) -> tuple["StudyDefinition", Source]:
+    """Paths in a file are taken from its folder."""
+    from hermes_stats.workflows.studying.files import parse_study
+
+    folder = Path()
+    if isinstance(study, str | PathLike):
+        folder, study = Path(study).parent, read_toml(Path(study), "The study file")
+    elif not isinstance(study, Mapping):
+        raise InputError(f"A study is a dict or the path of a TOML file, not a {type(study).__name__}.")
+    keys = dict(study)
+    if not isinstance(keys.get("data"), str | None):
+        data, keys["data"] = keys["data"] if data is None else data, None
+    definition, named, read = parse_study(keys)
+    if data is None and named is None:
+        raise InputError('The study names no data. Write data = "FILE" in it, or give them beside it.')
+    read |= {key: str(folder / read[key]) for key in ("catalogue", "dictionary") if read.get(key)}
+    data = folder / (named or "") if data is None else data
+    return definition, Source(data, read if isinstance(data, str | PathLike) else None)
 
 
 def report_failed(error: Exception) -> Notice:
@@ -42,12 +77,15 @@ def ordered_report(
             raise InputError("A sensitivity analysis goes into a report. Name one with --report, or `report`.")
         return None
     if not isinstance(report, str | PathLike):
-        raise InputError(f"`report` is the path of an HTML file to write, not a {type(report).__name__}.")
+        raise InputError(
+            f"`report` is the path of an HTML file or a Word file to write, not a {type(report).__name__}."
+        )
     path = Path(report)
     check_writable(path)
+    word = report_format(path) == "docx" or None
     if path.is_file() and any(map(path.samefile, filter(None, map(_file_of, (data, sensitivity))))):
         raise InputError(f"Writing {path} would overwrite a file that this run reads. Choose another name.")
-    options = ReportOptions(sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data))
+    options = ReportOptions(word=word, sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data))
     check_sensitivity(options.sensitivity, request)
     return ReportOrder(path, options)
 

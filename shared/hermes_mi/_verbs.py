@@ -22,17 +22,18 @@ from hermes_mi._inputs import (
     record_of,
     stated_spec,
 )
-from hermes_mi._paper import ordered_report
+from hermes_mi._paper import StudySource, load_study, ordered_report, report_failed, report_format
 from hermes_mi._pooling import Poolable, gather
 from hermes_mi._results.diagnosis import Description, Inspection
 from hermes_mi._results.glossary import Explanation, Glossary
 from hermes_mi._results.imputation import CANDIDATES, Imputation, selected
+from hermes_mi._results.paper import Paper
 from hermes_mi._results.plan import Plan
 from hermes_mi._results.pooled import Result
 from hermes_mi._results.sensitivity import Sensitivity
 from hermes_mi._results.validation import Amputation, Validation
 from hermes_stats.analysing.request import AnalysisRequest
-from hermes_stats.core import InputError
+from hermes_stats.core import HermesError, InputError
 from hermes_stats.imputing.keywords import SpecKeywords
 from hermes_stats.imputing.plan import SpecSource, load_spec
 from hermes_stats.workflows.diagnosing.request import DescriptionOptions, InspectionOptions
@@ -254,6 +255,45 @@ class Verbs(Generic[Imputed]):
                 return imputation.select(model, **options)
         options["spec"] = stated_spec(source, options.get("spec"), options | {"family": None})
         return selected(model, options, lambda verb, asked: backend.ask(verb, asked, source))
+
+    @documented(
+        "workers",
+        "progress",
+        study="dict or path: A TOML file with `data`, the keys of a spec and a list `analyses`, or those keys.",
+        data="DataFrame or path: In place of the study's own, such as next month's export.",
+        small_counts="int: Hide counts below this, and any that would give them away.",
+        returns="Each analysis's result, by its title.",
+    )
+    def study(
+        self,
+        study: StudySource,
+        data: Data | None = None,
+        *,
+        report: FilePath | None = None,
+        small_counts: int | None = None,
+        **options: Any,
+    ) -> Paper:
+        """Run a list of titled analyses, each on imputations that suit it, and write one report.
+
+        >>> analyses = [{"title": "Table 1", "analysis": "descriptives"}, {"title": "Main model"}]
+        >>> list(hm.study({"model": "sbp ~ age + chol", "m": 3, "analyses": analyses}, df).results)
+        ['Table 1', 'Main model']
+        """
+        from hermes_protocol.verbs.study import STUDY
+
+        definition, source = load_study(study, data)
+        order = ordered_report(report, None, AnalysisRequest(), source.data)
+        asked = dict(definition) | options | {"reports": order and [report_format(order.path)]}
+        reply = self._backend.ask(
+            STUDY, asked | ({"small_counts": small_counts} if small_counts is not None else {}), source
+        )
+        failures = []
+        try:
+            if order:
+                order.write(reply.html, reply.docx)
+        except (OSError, HermesError) as error:
+            failures.append(report_failed(error))
+        return Paper(reply.model_copy(update={"html": None, "docx": None, "notices": [*reply.notices, *failures]}))
 
     @overload
     def explain(self, term: str) -> Explanation: ...

@@ -16,6 +16,7 @@ Access = Literal[Shared, "own"]
 ExportFormat = Literal["csv", "tsv", "parquet", "xlsx", "sav", "dta", "xpt"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 ACTIVE: tuple[JobState, ...] = ("queued", "running")
+WORD = "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
 
 
 class ImputeReply(Record):

@@ -22,13 +22,22 @@ from hermes_stats.data import Dataset
 _LONGEST_NAME = 255
 
 
-def add_dataset(call: Call, dataset: Dataset, name: str, content: str, action: str, **detail: object) -> DatasetView:
+def add_dataset(
+    call: Call,
+    dataset: Dataset,
+    name: str,
+    content: str,
+    action: str,
+    read: dict[str, object] | None = None,
+    **detail: object,
+) -> DatasetView:
     """`content` identifies the request for a retry; `action` and `detail` go into the audit trail."""
     with draft_dataset(call) as dataset_id:
         manifest = put_dataset(call.server, dataset_id, dataset)
         with call.server.database.writing() as session:
             row = publish_dataset(call, session, dataset_id, name, manifest, content)
             if row.id == dataset_id:
+                row.read_options = read
                 audit.record(session, call.caller.name, action, row.id, **detail)
             return dataset_view(session, call, row)
 

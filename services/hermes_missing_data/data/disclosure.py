@@ -19,6 +19,8 @@ def unquoted(value: Any) -> Any:
         return [unquoted(each) for each in value]
     if not isinstance(value, dict):
         return value
-    if value.keys() == Notice.model_fields.keys() and isinstance(value["message"], str):
-        return value | {"message": notice_texts([Notice(**value)])[0]}
+    if {"code", "variable", "message"} <= value.keys() <= Notice.model_fields.keys() and isinstance(
+        value["message"], str
+    ):
+        return {"code": value["code"], "variable": value["variable"], "message": notice_texts([Notice(**value)])[0]}
     return {key: unquoted(each) for key, each in value.items()}

@@ -11,6 +11,7 @@ from hermes_missing_data.models import DatasetRow
 from hermes_missing_data.routing import RETRYABLE, Paging, UserCall
 from hermes_missing_data.uploads import UploadForm, received
 from hermes_protocol.resources import DatasetSummary, DatasetView, Dictionary, Page
+from hermes_stats.io.options import ReadSettings
 from hermes_stats.io.readers.reading import read_dataset
 
 router = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
@@ -26,7 +27,10 @@ def upload_dataset(call: UserCall, form: Annotated[UploadForm, File()], response
     with received(form) as upload:
         if not (view := datasets.added_before(call, upload.content)):
             dataset = read_dataset(upload.path, upload.options, filename=upload.name)
-            view = datasets.add_dataset(call, dataset, upload.name, upload.content, "upload", sha256=upload.sha256)
+            read = upload.options.model_dump(exclude_none=True, include=set(ReadSettings.model_fields))
+            view = datasets.add_dataset(
+                call, dataset, upload.name, upload.content, "upload", read, sha256=upload.sha256
+            )
     response.headers["Location"] = f"/v1/datasets/{view.id}"
     return view
 

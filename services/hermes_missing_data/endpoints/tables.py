@@ -1,4 +1,4 @@
-"""Routes that download a pooled result as CSV or Excel."""
+"""Routes that download a pooled result for a spreadsheet or for Word."""
 
 from typing import Literal
 
@@ -8,15 +8,19 @@ from hermes_missing_data.data.analyses import read_pool
 from hermes_missing_data.jobs.service import show_job
 from hermes_missing_data.routing import UserCall, attachment, file_route
 from hermes_protocol.errors import Conflict
+from hermes_protocol.resources import WORD
 from hermes_protocol.verb import verbs
 from hermes_stats.pooling.results import PooledResult
+from hermes_stats.reporting.paper.word import word_of_blocks
+from hermes_stats.reporting.pooled.journal import journal_blocks
+from hermes_stats.reporting.pooled.result import pooled_plots, title_of
 from hermes_stats.reporting.pooled.sheet import pooled_sheet
-from hermes_stats.reporting.study import study_sheet
+from hermes_stats.reporting.study import study_blocks, study_sheet
 from hermes_stats.workflows.selecting.results import StudyResult
 
 router = APIRouter(prefix="/v1")
-Format = Literal["csv", "xlsx"]
-_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+Format = Literal["csv", "xlsx", "docx"]
+_TYPES = {"docx": WORD, "csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 _FILE = file_route(*_TYPES.values())
 
 
@@ -41,5 +45,10 @@ def get_pool_table(call: UserCall, pool_id: str, format: Format = "csv") -> Resp
 
 
 def _sheet(result: PooledResult | StudyResult, format: Format) -> Response:
-    content = study_sheet(result, format) if isinstance(result, StudyResult) else pooled_sheet(result, format)
+    if format != "docx":
+        content = study_sheet(result, format) if isinstance(result, StudyResult) else pooled_sheet(result, format)
+    elif isinstance(result, StudyResult):
+        content = word_of_blocks("Models", study_blocks(result), [], [])
+    else:
+        content = word_of_blocks(title_of(result), journal_blocks(result), pooled_plots(result), result.notices)
     return Response(content, headers=attachment(f"pooled.{format}"), media_type=_TYPES[format])

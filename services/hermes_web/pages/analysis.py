@@ -32,6 +32,7 @@ _FURTHER = (
 def analysis(visit: Visit) -> Response:
     study, form = Study(visit), visit.form
     variables = [each for each in study.dataset.variables if each.type in IMPUTABLE]
+    cut = [name for name in study.new_variables if (study.spec.variables[name].derive or "").startswith("cut(")]
     before = Form.showing(_fields(study))
     if visit.posted:
         picked = _was_picked(form, before)
@@ -39,13 +40,16 @@ def analysis(visit: Visit) -> Response:
         if not form.errors:
             with form.checking("outcome" if picked else "model", ["family", "subgroups", *_FURTHER]):
                 keys: dict[str, Any] = {"model": model or None, "family": form["family"] or None}
-                keys |= {key: form.raw(key) or None for key in _FURTHER} | {"subgroups": form.lines("subgroups")}
+                keys |= {key: form.raw(key) or None for key in _FURTHER} | {
+                    "subgroups": [*form.all("subgroup_by"), *form.lines("subgroups")]
+                }
                 study.state(Spec.model_validate(stated(study.spec) | keys))
                 return study.go("plan")
     return study.page(
         "study/analysis",
         form=form if visit.posted else before,
-        spellings={each.name: quoted_name(each.name) for each in variables},
+        spellings={name: quoted_name(name) for name in [*(each.name for each in variables), *study.new_variables]},
+        categories=[*(each.name for each in variables if each.type != "numeric"), *cut],
         all_names=list(
             dict.fromkeys(
                 [
@@ -80,6 +84,7 @@ def _formula(form: Form) -> str:
 
 def _fields(study: Study) -> dict[str, Any]:
     spec, known = study.spec, [each.name for each in study.dataset.variables if each.type in IMPUTABLE]
+    known += study.new_variables
     fields = {"model": spec.model, "family": spec.family, "outcome": "", "event": ""}
     fields |= {key: getattr(spec, key) for key in _FURTHER} | {"subgroups": "\n".join(spec.subgroups or ())}
     if not spec.model:

@@ -1,17 +1,21 @@
 """The home page, with one's datasets, uploading and the example; also sharing and deleting."""
 
 import re
-import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
 from hermes_protocol.resources import DatasetSummary, DatasetView, ImputationView, Share
-from hermes_stats.imputing.plan.spec import DESCRIBING
+from hermes_stats.core import InputError, LimitError
 from hermes_stats.io.options import ReadOptions
 from hermes_web.api import segment
+from hermes_web.forms import Form
 from hermes_web.pages.administration import trail
+from hermes_web.pages.paper import adopt, definition_in
 from hermes_web.study import Study
 from hermes_web.visit import Pages, Visit, go
 
@@ -29,55 +33,85 @@ _OPTIONS = {  # each with its label, and its choices if it has only a few
     "encoding": ("Encoding", None),
     "empty_rows": ("Empty rows", {"keep": "Keep them", "drop": "Drop them"}),
 }
+READING = {name: (*each, ReadOptions.model_fields[name].description) for name, each in _OPTIONS.items()}
 _BESIDE = {".sas7bcat": "catalogue", ".json": "plan"}
-_HINTS = {name: field.description for name, field in ReadOptions.model_fields.items()}
+_MOST_STUDY_BYTES = 8 * 2**20
 
 
 @router.page("/", "GET POST")
 def home(visit: Visit) -> Response:
-    form = visit.form
-    if isinstance(file := form.values.get("file"), UploadFile) and file.filename:
-        with form.checking("file", _OPTIONS):
-            options = form.stated(*_OPTIONS) | (
-                {"fill_down": form.items("fill_down") or [""]} if form["fill_down"] else {}
-            )
-            ReadOptions.model_validate(options)
-            upload = {"file": (file.filename, file.file)}
-            if isinstance(beside := form.values.get("beside"), UploadFile) and beside.filename:
-                upload[_BESIDE.get(Path(beside.filename).suffix.lower(), "dictionary")] = beside.filename, beside.file
-            if "plan" in upload:
-                dataset = visit.api.ask(ImputationView, "/v1/imputations", "POST", files=upload, data=options).dataset
-            else:
-                dataset = visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload, data=options).id
-            return go(f"/datasets/{dataset}")
-        if (asked := re.search(r"Set the option (\w+)", form.errors.get("file", ""))) and asked[1] in _OPTIONS:
-            form.refuse(asked[1], form.errors.pop("file"))
-    elif visit.posted:
-        form.refuse("file", "Choose a file first.")
+    form, earlier = visit.form, visit.query["study"]
+    if visit.posted:
+        with uploading(form):
+            if (text := _study_file(visit)) is None:
+                return go(f"/datasets/{uploaded(visit)}")
+            with visit.undoing(uploaded(visit, read=definition_in(text)[1])) as dataset:
+                adopt(Study(visit, dataset), text)
+                return go(f"/datasets/{dataset}")
     datasets = visit.api.listed(DatasetSummary, "/v1/datasets", "datasets")
-    pager = visit.pager(len(datasets), 25)
-    return visit.page("home", datasets=pager.of(datasets), pager=pager, options=_OPTIONS, hints=_HINTS)
+    pager, of = visit.pager(len(datasets), 25), next((each for each in datasets if each.id == earlier), None)
+    return visit.page("home", datasets=pager.of(datasets), pager=pager, options=READING, earlier=of)
+
+
+@contextmanager
+def uploading(form: Form) -> Iterator[None]:
+    """A refusal that names an option stands beside that."""
+    with form.checking("file", _OPTIONS):
+        yield
+    if (asked := re.search(r"Set the option (\w+)", form.errors.get("file", ""))) and asked[1] in _OPTIONS:
+        form.refuse(asked[1], form.errors.pop("file"))
+
+
+def _file(form: Form, name: str) -> tuple[str, BinaryIO] | None:
+    given = form.values.get(name)
+    return (given.filename, given.file) if isinstance(given, UploadFile) and given.filename else None
+
+
+def _study_file(visit: Visit) -> str | None:
+    """The one that came with the upload, or that of an earlier dataset."""
+    if (beside := _file(visit.form, "beside")) and beside[0].lower().endswith(".toml"):
+        if len(content := beside[1].read(_MOST_STUDY_BYTES + 1)) > _MOST_STUDY_BYTES:
+            raise LimitError(f"The study file is past the limit of {_MOST_STUDY_BYTES:,} bytes. Check that it is one.")
+        return content.decode("utf-8-sig", "replace")
+    earlier = visit.query["study"]
+    return visit.api.send("GET", f"/v1/datasets/{segment(earlier)}/study/file").text if earlier else None
+
+
+def uploaded(visit: Visit, *, are_imputations: bool = False, read: dict[str, Any] | None = None) -> str:
+    """The id of the new dataset. What the form states goes before `read`."""
+    form = visit.form
+    if not (file := _file(form, "file")):
+        raise InputError("Choose a file first.")
+    options = {key: each for key, each in (read or {}).items() if key in _OPTIONS} | form.stated(
+        *_OPTIONS, "imputation_column"
+    )
+    options |= {"fill_down": form.items("fill_down")} if form["fill_down"] else {}
+    options |= {"fill_down": [""]} if options.get("fill_down") == [] else {}  # a form cannot send an empty list
+    ReadOptions.model_validate(options)
+    files = {"file": file}
+    if (beside := _file(form, "beside")) and (ending := Path(beside[0]).suffix.lower()) != ".toml":
+        files[_BESIDE.get(ending, "dictionary")] = beside
+    if are_imputations or "plan" in files:
+        return visit.api.ask(ImputationView, "/v1/imputations", "POST", files=files, data=options).dataset
+    return visit.api.ask(DatasetView, "/v1/datasets", "POST", files=files, data=options).id
 
 
 @router.page("/datasets/example", "POST")
 def open_example(visit: Visit) -> Response:
     folder = next(each for each in _EXAMPLE_FOLDERS if each.is_dir())
     upload = {"file": ("cardiology.csv", (folder / "cardiology.csv").read_bytes())}
-    dataset = visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload)
-    spec = tomllib.loads((folder / "cardiology.toml").read_text("utf-8"))
-    entries = {
-        name: {key: keys.pop(key) for key in DESCRIBING if key in keys} for name, keys in spec["variables"].items()
-    }
-    visit.api.send("PATCH", f"/v1/datasets/{dataset.id}/dictionary", json={"variables": entries})
-    study = Study(visit, dataset.id)
-    study.keep(spec=spec)
+    study = Study(visit, visit.api.ask(DatasetView, "/v1/datasets", "POST", files=upload).id)
+    adopt(study, (folder / "cardiology.toml").read_text("utf-8"))
     return study.go("types")
 
 
 @router.page("/datasets/{dataset}")
 def resume(visit: Visit) -> Response:
+    """Where the work has got to."""
     study = Study(visit)
-    return study.go("run" if study.run or study.imputations else "types")
+    if study.definition.analyses:
+        return study.go("study")
+    return study.go("run" if study.is_running else "results" if study.imputations else "types")
 
 
 @router.page("/datasets/{dataset}/sharing", "GET POST")

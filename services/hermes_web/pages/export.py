@@ -1,12 +1,13 @@
 """Downloads: the report, the pooled table, the imputed data and the spec."""
 
+from base64 import b64decode
 from typing import Any, get_args
 
 from pydantic_core import to_json
 from starlette.responses import Response
 
 from hermes_protocol.errors import NotFound
-from hermes_protocol.resources import AuditPage, ExportFormat, ExportNotices, ImputationView
+from hermes_protocol.resources import WORD, AuditPage, ExportFormat, ExportNotices, ImputationView
 from hermes_stats.analysing.request import load_request
 from hermes_stats.core import InputError
 from hermes_stats.planning.printing import plan_as_toml
@@ -33,7 +34,9 @@ def export(study: Study, imputation: ImputationView) -> Response:
     job, request = None, {"imputation": imputation.id, **analysis_of(study, imputation)}
     sensitivity, left_out = _sensitivity(study, imputation)
     with form.checking():
-        job = study.obtain("report", request | {"sensitivity": sensitivity, "file_checksum": _checksum(study)})
+        job = study.obtain(
+            "report", request | {"sensitivity": sensitivity, "file_checksum": _checksum(study), "word": True}
+        )
     return study.page(
         "study/export",
         job,
@@ -73,6 +76,8 @@ def report(visit: Visit) -> Response:
     job = visit.job()
     if (job.verb, job.state) != ("report", "done"):
         raise NotFound("This job has written no report.")
+    if visit.query["format"] == "docx" and job.result.get("docx"):
+        return _attachment(b64decode(job.result["docx"]), "report.docx", WORD)
     if visit.query["view"]:
         return Response(job.result["html"], headers=SELF_CONTAINED, media_type="text/html")
     return _attachment(job.result["html"], "report.html", "text/html")
@@ -107,5 +112,5 @@ def _file(form: Form) -> dict[str, str]:
     return {"layout": "mice", "format": "csv"} | form.stated("layout", "format")
 
 
-def _attachment(text: str, name: str, media_type: str) -> Response:
+def _attachment(text: str | bytes, name: str, media_type: str) -> Response:
     return Response(text, headers={"Content-Disposition": f'attachment; filename="{name}"'}, media_type=media_type)

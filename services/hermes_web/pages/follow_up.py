@@ -6,8 +6,11 @@ from typing import Any
 from starlette.responses import Response
 
 from hermes_protocol.resources import ImputationView, JobView
+from hermes_stats.models.families import is_intercept
+from hermes_stats.pooling.results import PooledResult
+from hermes_stats.reporting.pooled.terms import term_labels
 from hermes_stats.reporting.selection import METHODS
-from hermes_web.forms import Form
+from hermes_web.forms import Form, joined
 from hermes_web.pages.results import analysis_of
 from hermes_web.plan_edits import variables_of
 from hermes_web.study import Study, imputed, spec_that_made
@@ -30,15 +33,42 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
         shown = analysis_of(study, imputation)
         is_fit = shown["analysis"] in ("gee", "mmrm") and shown.get("model") == spec.get("model")
         rules |= {key: shown[key] for key in ("analysis", "correlation") if is_fit and key in shown}
-        together = {key: shown[key] for key in ("cluster", "visit") if is_fit and key in shown}
+        together = {key: shown[key] for key in ("where", *("cluster", "visit") * is_fit) if key in shown}
         return {"dataset": study.id, "spec": spec | together, **first, **grid, **rules}
 
     gaps = {each.name: each.missing for each in imputation.variables if each.name in spec.get("order", ())}
     analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
     names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
     fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
-    fields["second"] = ""
-    return _ask(study, imputation, "sensitivity", "sensitivity", request, fields, names=names, model=spec.get("model"))
+    terms, at_stake = _terms(study, imputation, spec) if "model" in spec and names else ({}, "")
+    own = next((each for each in names if at_stake.partition("[")[0] == each), fields["variable"])
+    fields |= {"second": "", "terms": joined([at_stake] if at_stake else []), "variable": own}
+    return _ask(
+        study,
+        imputation,
+        "sensitivity",
+        "sensitivity",
+        request,
+        fields,
+        names=names,
+        model=spec.get("model"),
+        terms=terms,
+    )
+
+
+def _terms(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> tuple[dict[str, str], str]:
+    """The choices, and the one to start with."""
+    job = study.obtain("analyse", {"imputation": imputation.id}, "planned")
+    if not job.result:
+        return {}, ""
+    result = PooledResult.model_validate(job.result)
+    terms, labels = [each for each in result.terms if not is_intercept(each.term)], term_labels(result)
+    effect = spec.get("effect") or spec.get("marginal")
+    stated = [each for each in terms if each.term.partition("[")[0] == effect]
+    found = [each for each in terms if each.low * each.high > 0 and each.root_between]
+    nearest = min(found, key=lambda each: min(abs(each.low), abs(each.high)) / (each.root_between or 1), default=None)
+    first = stated[0] if stated else nearest
+    return {joined([each.term]): labels.get(each.term, each.term) for each in terms}, first.term if first else ""
 
 
 @router.page("/validation", "GET POST")
@@ -82,7 +112,13 @@ def _ask(
     form, job = study.visit.form, None
     if study.visit.posted:
         with form.checking(next(iter(fields)), fields):
-            study.start(verb, request(form))
+            study.start(verb, asked := request(form))
+            study.keep(
+                **{
+                    f"asked.{verb}": asked
+                    | {"spec": {key: each for key, each in asked.get("spec", {}).items() if key != "variables"}}
+                }
+            )
             study.keep(**{f"form.{verb}": {name: form.raw(name) for name in fields}, f"about.{verb}": imputation.id})
             return study.go(step)
     else:

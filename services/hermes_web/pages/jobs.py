@@ -1,9 +1,12 @@
 """Step 5: running the imputation. Also any job's progress, cancelling and plots."""
 
+from collections.abc import Iterable
+
 from starlette.responses import JSONResponse, Response
 
 from hermes_protocol.errors import NotFound
 from hermes_stats.reporting.imputation import imputation_blocks, summary_of
+from hermes_stats.reporting.layout.figures import PLOT_TYPES, Plot
 from hermes_web.presenting import present
 from hermes_web.study import Study
 from hermes_web.visit import SELF_CONTAINED, Pages, Visit, go
@@ -48,10 +51,17 @@ def retry(visit: Visit) -> Response:
 
 @router.page("/jobs/{job}/plot")
 def plot(visit: Visit) -> Response:
-    plots = [*shown.plots, *shown.more_plots] if (shown := present(visit.job())) else []
-    if not (found := next((each for each in plots if each.name == visit.query.raw("name")), None)):
+    return plot_file(visit, [*shown.plots, *shown.more_plots] if (shown := present(visit.job())) else [])
+
+
+def plot_file(visit: Visit, plots: Iterable[Plot]) -> Response:
+    found, format = (
+        next((each for each in plots if each.name == visit.query.raw("name")), None),
+        visit.query["format"] or "svg",
+    )
+    if not found or format not in PLOT_TYPES:
         raise NotFound("This result has no such plot.")
-    return Response(found.svg(), headers=SELF_CONTAINED, media_type="image/svg+xml")
+    return Response(found.file(format), headers=SELF_CONTAINED, media_type=PLOT_TYPES[format])
 
 
 def _back(visit: Visit) -> Response:

@@ -45,7 +45,7 @@ def overview(visit: Visit, review: Review) -> Response:
 @router.page("/reset", "POST")
 def reset(visit: Visit) -> Response:
     study = Study(visit)
-    study.keep(spec=stated(study.knowledge) if visit.form["do"] == "plan" else None)
+    study.save(study.knowledge if visit.form["do"] == "plan" else Spec())
     return study.go("plan")
 
 

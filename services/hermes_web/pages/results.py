@@ -53,7 +53,9 @@ def results(study: Study, imputation: ImputationView) -> Response:
         job,
         form=form,
         analyses=_TITLES,
-        takes=_TAKES,
+        takes={name: [*keys, *["subgroup_by"] * ("subgroups" in keys)] for name, keys in _TAKES.items()},
+        categories=[each.name for each in imputation.variables if each.type in IMPUTABLE and each.type != "numeric"],
+        title=_title(analysis_of(study, imputation)),
         names=[each.name for each in imputation.variables if each.type in IMPUTABLE],
         all_names=[each.name for each in imputation.variables],
     )
@@ -73,7 +75,10 @@ def curves(study: Study, imputation: ImputationView) -> Response:
         kind = "cumulative_incidence" if spec.family == FINE_GRAY.name else "kaplan_meier"
         is_by_arm = spec.propensity and by in names_in(parse_formula(spec.propensity).outcome)
         keys = {"analysis": kind, "model": model} | _taken(kind, spec, () if is_by_arm else ("propensity", "estimand"))
+        keys |= {key: each for key, each in analysis_of(study, imputation).items() if key == "where"}
         job = study.obtain("analyse", {"imputation": imputation.id, **keys}, "curves")
+        if study.recall("curves") != keys:
+            study.keep(curves=keys)
     return study.page(
         "study/curves", job, form=form, names=[each for each in names if each not in variables_of(f"{outcome} ~ 1", ())]
     )
@@ -88,6 +93,14 @@ def analysis_of(study: Study, imputation: ImputationView) -> dict[str, Any]:
     return keys | _taken(keys["analysis"], as_planned(Statement(model=keys.get("model")), planned), but=keys)
 
 
+def _title(keys: dict[str, Any]) -> str:
+    return (
+        "Subgroups"
+        if keys.get("subgroups")
+        else {"descriptives": "Table 1"}.get(keys["analysis"], _TITLES[keys["analysis"]])
+    )
+
+
 def _taken(analysis: str, planned: Statement, but: Collection[str] = ()) -> dict[str, Any]:
     return {
         key: part
@@ -98,7 +111,7 @@ def _taken(analysis: str, planned: Statement, but: Collection[str] = ()) -> dict
 
 def _read(form: Form, key: str) -> Any:
     if key in _BY_LINE:
-        return form.lines(key)
+        return [*form.all("subgroup_by") * (key == "subgroups"), *form.lines(key)]
     return form.all(key) if key == "variables" else form.items(key) if key in _NUMBERS else form[key]
 
 

@@ -119,7 +119,7 @@ function uploadWithProgress(form) {
 function showRefusal(main, sent) {
   document.querySelector("main").replaceWith(main);
   each("[data-upload]", (form) => {
-    for (const name of ["file", "beside"]) form.elements[name].files = sent.elements[name].files;
+    for (const input of form.querySelectorAll("[type=file]")) input.files = sent.elements[input.name].files;
     uploadWithProgress(form);
   });
   focusFault();
@@ -129,6 +129,39 @@ function focusFault() {
   document.querySelector("[aria-invalid]")?.focus();
 }
 
+// A form that meets an expired sign-in is filled in again afterwards. Until then it stays in this tab alone.
+function keepWhatWasTyped(user) {
+  const forms = [...document.querySelectorAll("main form")];
+  const typed = (form) => [...form.elements].filter((e) => e.name && !e.matches("button, [type=hidden], [type=password], [type=file]"));
+  const stateOf = (field) => (field.type === "checkbox" ? field.checked : field.value);
+  const kept = JSON.parse(sessionStorage.getItem("typed"));
+  if (!user) {
+    if (kept && location.search.includes("next=")) sessionStorage.setItem("typed", JSON.stringify({ ...kept, cut: true }));
+    else sessionStorage.removeItem("typed");
+    return;
+  }
+  sessionStorage.removeItem("typed");
+  const fields = kept?.cut && kept.user === user && kept.path === location.pathname && forms[kept.form] && typed(forms[kept.form]);
+  if (fields?.length) {
+    for (const [name, value, state] of kept.fields) {
+      const field = fields.find((e) => e.name === name && (e.type !== "checkbox" || e.value === value));
+      if (field) field[field.type === "checkbox" ? "checked" : "value"] = state;
+    }
+    forms[kept.form].closest("details")?.setAttribute("open", "");
+    const note = Object.assign(document.createElement("p"), { className: "message note", role: "status" });
+    note.textContent = "Your sign-in had expired. What you typed is filled in again below, and has not been sent yet.";
+    document.querySelector("h1").after(note);
+    touched = true;
+  }
+  forms.forEach((form, at) =>
+    form.addEventListener("submit", () => {
+      const fields = typed(form).map((e) => [e.name, e.value, stateOf(e)]);
+      sessionStorage.setItem("typed", JSON.stringify({ user, path: location.pathname, form: at, fields }));
+    }),
+  );
+}
+
+keepWhatWasTyped(document.body.dataset.user);
 each("[data-follow]", follow);
 each("[data-formula]", linkPickers);
 each("[data-takes]", showWhatItTakes);

@@ -12,7 +12,7 @@ from hermes_mi._inputs import AnyRecord, FilePath
 from hermes_stats.core import InputError, Notice, Record
 from hermes_stats.io.writers.atomic import check_writable, replace_file
 from hermes_stats.reporting.layout.blocks import Block, notice_blocks
-from hermes_stats.reporting.layout.figures import Plot, plots_as_html
+from hermes_stats.reporting.layout.figures import PLOT_TYPES, Plot, plots_as_html
 from hermes_stats.reporting.layout.markup import as_html
 from hermes_stats.reporting.layout.text import as_text
 
@@ -77,21 +77,23 @@ class Report(Shown, Generic[AnyRecord]):
 class PlottedReport(Report[AnyRecord]):
     @property
     def plots(self) -> dict[str, Plot]:
-        """By name. Each has `svg()` and `png()`, and a notebook shows it inline."""
+        """By name. Each has `svg()`, `pdf()` and `png()`, and a notebook shows it inline."""
         return {plot.name: plot for plot in self._plots()}
 
-    @documented(folder="path: It is made if need be.", returns="The files.")
-    def save_plots(self, folder: FilePath) -> list[Path]:
-        """Write each plot as NAME.svg into a folder.
+    @documented(
+        folder="path: It is made if need be.", format="str: 'svg', 'pdf', or 'png' at 300 dpi.", returns="The files."
+    )
+    def save_plots(self, folder: FilePath, format: str = "svg") -> list[Path]:
+        """Write each plot as a file of its name into a folder.
 
         >>> files = result.save_plots("plots")
         """
         folder, plots = Path(folder), self.plots
-        check_plot_folder(folder)
+        check_plot_folder(folder, format)
         folder.mkdir(exist_ok=True)
-        paths = [folder / f"{stem}.svg" for stem in _file_stems(plots)]
+        paths = [folder / f"{stem}.{format}" for stem in _file_stems(plots)]
         for path, plot in zip(paths, plots.values(), strict=True):
-            replace_file(path, [plot.svg().encode()])
+            replace_file(path, [plot.file(format)])
         return paths
 
     @abstractmethod
@@ -110,8 +112,10 @@ class PlottedReport(Report[AnyRecord]):
         return super()._repr_html_() + plots_as_html(plots[:_MOST_INLINE]) + rest
 
 
-def check_plot_folder(folder: Path) -> None:
+def check_plot_folder(folder: Path, format: str = "svg") -> None:
     """Call it before the work, so that a slip in a name costs none."""
+    if format not in PLOT_TYPES:
+        raise InputError(f"A plot cannot be saved as {format!r}. Choose svg, pdf or png.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Plots go into a folder: give the name of one.")
     check_writable(folder / "plot.svg" if folder.exists() else folder)

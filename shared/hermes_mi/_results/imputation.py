@@ -21,7 +21,6 @@ from hermes_stats.core import InputError, Notice
 from hermes_stats.imputing import imputation as imputing
 from hermes_stats.imputing.keywords import SpecKeywords
 from hermes_stats.imputing.plan import Spec, SpecSource, load_spec
-from hermes_stats.io.writers.atomic import replace_file
 from hermes_stats.reporting.imputation import Summary, imputation_blocks, summarise
 from hermes_stats.reporting.layout.blocks import Block
 from hermes_stats.workflows.applying.request import ApplicationOptions
@@ -195,7 +194,7 @@ class Imputation(Shown):
             if order:
                 reply = self._ask(REPORT, asked | dict(order.options))
                 pooled = reply.result
-                replace_file(order.path, [reply.html.encode(errors="backslashreplace")])
+                order.write(reply.html, reply.docx)
         except Exception as error:  # also a fault of our own: the imputations may have taken hours
             notices.append(report_failed(error))
         pooled = pooled or self._ask(ANALYSE, asked)

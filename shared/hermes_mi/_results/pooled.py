@@ -14,13 +14,14 @@ from hermes_stats.pooling.results import PooledResult, PooledStatistic, PooledTe
 from hermes_stats.reporting.layout.blocks import Block, notice_blocks
 from hermes_stats.reporting.layout.figures import Plot
 from hermes_stats.reporting.layout.markup import as_page
+from hermes_stats.reporting.pooled.journal import journal_blocks
 from hermes_stats.reporting.pooled.result import pooled_blocks, pooled_plots
 from hermes_stats.reporting.pooled.sheet import pooled_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMATS = ("csv", "xlsx", "html")
+FORMATS = ("csv", "xlsx", "html", "docx")
 _RATIOS = ["ratio", "ratio_low", "ratio_high"]
 _LABELS = ["table", "name", "group"]
 
@@ -30,16 +31,23 @@ class Tabulated(PlottedReport[AnyRecord]):
 
     @documented()
     def write(self, path: FilePath, format: str | None = None) -> None:
-        """Save the figures as csv or xlsx, or the tables and plots as one html page.
+        """Save the figures as csv or xlsx, or the tables and plots as docx or one html page.
 
         >>> result.write("result.xlsx")
         """
         format = check_result_file(path, format)
         if format == "html":
             content = as_page([*self._blocks(), *notice_blocks(self.notices)], self._title, self._plots()).encode()
+        elif format == "docx":
+            from hermes_stats.reporting.paper.word import word_of_blocks
+
+            content = word_of_blocks(self._title, self._for_word(), self._plots(), self.notices)
         else:
             content = self._sheet(format)
         replace_file(Path(path), [content])
+
+    def _for_word(self) -> list[Block]:
+        return self._blocks()
 
     @abstractmethod
     def _sheet(self, format: str) -> bytes: ...
@@ -104,6 +112,9 @@ class Result(Tabulated[PooledResult]):
     def _blocks(self) -> list[Block]:
         return pooled_blocks(self._record)
 
+    def _for_word(self) -> list[Block]:
+        return [*self._blocks()[:2], *journal_blocks(self._record)]
+
     def _plots(self) -> Iterable[Plot]:
         return pooled_plots(self._record)
 
@@ -113,7 +124,9 @@ def check_result_file(path: FilePath, format: str | None = None) -> str:
     check_writable(Path(path))
     format = format or Path(path).suffix.lower().removeprefix(".") or "csv"
     if format not in FORMATS:
-        raise InputError(f"A result cannot be written as {format!r}. End the file's name with .csv, .xlsx or .html.")
+        raise InputError(
+            f"A result cannot be written as {format!r}. End the file's name with .csv, .xlsx, .docx or .html."
+        )
     return format
 
 

@@ -1,5 +1,6 @@
 """`report` is an analysis like any other, whose last step also writes the page."""
 
+from base64 import b64encode
 from dataclasses import replace
 from typing import TypeVar
 
@@ -10,6 +11,7 @@ from hermes_stats.analysing import running
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.statement import Statement
 from hermes_stats.core import Record
+from hermes_stats.core.records import optional
 from hermes_stats.data import Dataset
 from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.paper.options import ReportOptions, check_sensitivity
@@ -29,6 +31,7 @@ class ReportRequest(ReportOptions, AnalyseRequest):
 class ReportReply(Record):
     html: str = Field(description="One page that loads nothing and holds no patient rows.")
     result: PooledResult = Field(description="What `analyse` gives.")
+    docx: str | None = optional("With `word`, the same for Word, in base64.")
 
 
 Analysed = TypeVar("Analysed", bound=AnalyseRequest)
@@ -50,10 +53,13 @@ def check(request: Analysed, inputs: Inputs) -> Analysed:
 
 
 def write_report(job: Job[ReportRequest], outputs: list[None]) -> ReportReply:
-    from hermes_stats.reporting.paper.page import report_html
+    from hermes_stats.reporting.paper.page import html_of, report_document
+    from hermes_stats.reporting.paper.word import word_of
 
     request, result = options_of(AnalysisRequest, job.request), analysing.combine(job, outputs)
-    return ReportReply(html=report_html(job.imputation(), request, result, job.request, job.tick), result=result)
+    document = report_document(job.imputation(), request, result, job.request, job.tick)
+    docx = b64encode(word_of(document)).decode() if job.request.word else None
+    return ReportReply(html=html_of(document), result=result, docx=docx)
 
 
 ANALYSE = JobVerb(

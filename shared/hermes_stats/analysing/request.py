@@ -24,6 +24,7 @@ AnalysisName = Literal[
 Correlation = Literal["independence", "exchangeable", "ar1"]
 RegressionName = Literal["regression", "gee", "mmrm"]
 REGRESSIONS = get_args(RegressionName)
+SmallCounts = Annotated[int, Field(ge=2, le=100)]
 PackageName = Literal["builtin", "r", "pspp"]
 
 
@@ -57,6 +58,7 @@ class AnalysisRequest(Statement):
     horizon: Annotated[float, Field(gt=0)] | None = optional(
         "The end of the restricted mean survival time. By default as far as all groups are followed."
     )
+    small_counts: SmallCounts | None = optional("Hide counts from 1 to below this, and any that would give them away.")
     package: PackageName | None = Field(None, description="The statistical package that does the analysis.")
 
 

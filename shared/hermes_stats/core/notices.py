@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 
-from hermes_stats.core.records import Record
+from hermes_stats.core.records import Record, optional
 
 
 class Notice(Record):
     code: str
     variable: str | None = None
     message: str
+    rows: int | None = optional("How many rows it left out or added.")
+    first_row: int | None = optional("The first row that a doubt is about, from 1.")
+    remedies: tuple[str, ...] | None = optional("Lines of TOML, each of which would settle it: keys of the variable's.")
 
 
 def distinct(notices: Iterable[Notice]) -> list[Notice]:

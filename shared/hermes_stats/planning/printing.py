@@ -19,17 +19,20 @@ def plan_as_toml(plan: Plan) -> str:
     spec = {key: value for key, value in spec.items() if value != []}
     lines = ["# Edit this plan as you like, and pass it back with --spec. A key that is taken out is chosen afresh."]
     lines += [line for notice in plan.notices for line in _comment(f"Notice: {notice.message}")]
-    lines += ["", *_pairs(spec, plan.reasons, "")]
-    for name, variable in variables.items():
-        if variable.get("derive"):
-            del variable["method"]
-        if bounds := variable.get("bounds"):
-            variable["bounds"] = [end if each is None else each for each, end in zip(bounds, (-inf, inf), strict=True)]
-        lines += ["", f"[variables.{_key(name)}]", *_pairs(variable, plan.reasons, f"variables.{name}.")]
+    for variable in (each for each in variables.values() if each.get("derive")):
+        del variable["method"]
+    lines += ["", *table_as_toml(spec, plan.reasons), *variables_as_toml(variables, plan.reasons)]
     return "\n".join(lines) + "\n"
 
 
-def _pairs(table: Mapping[str, Any], reasons: Mapping[str, str], prefix: str) -> Iterator[str]:
+def variables_as_toml(variables: Mapping[str, dict[str, Any]], reasons: Mapping[str, str] = {}) -> Iterator[str]:
+    for name, variable in variables.items():
+        if bounds := variable.get("bounds"):
+            variable["bounds"] = [end if each is None else each for each, end in zip(bounds, (-inf, inf), strict=True)]
+        yield from ["", f"[variables.{_key(name)}]", *table_as_toml(variable, reasons, f"variables.{name}.")]
+
+
+def table_as_toml(table: Mapping[str, Any], reasons: Mapping[str, str] = {}, prefix: str = "") -> Iterator[str]:
     for key, value in table.items():
         pair, reason = f"{key} = {_value(value)}", reasons.get(prefix + key)
         comment = _comment(reason) if reason else []

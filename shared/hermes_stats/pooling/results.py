@@ -8,6 +8,7 @@ from hermes_stats.core import Notice, Record
 from hermes_stats.core.records import optional
 from hermes_stats.models.families import FamilyName
 from hermes_stats.pooling.convergence import Convergence
+from hermes_stats.pooling.legend import Legend
 
 StatisticClass = Literal[
     "estimate", "standard_error", "confidence_interval", "p_value", "univariate_test", "multivariate_test", "auxiliary"
@@ -181,5 +182,7 @@ class PooledResult(Record):
     statistics: list[PooledStatistic] = Field(default_factory=list)
     tests: dict[str, PooledTest] | None = Field(None, exclude_if=lambda tests: tests is None)
     complete_case: CompleteCase | None = None
+    legend: Legend | None = optional("The labels, reference levels, counts and whole curves of a paper's tables.")
+    small_counts: int | None = optional("Counts below this are hidden.")
     convergence: list[Convergence] = Field(default_factory=list)
     notices: list[Notice] = Field(default_factory=list)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hermes_stats.core.formatting import counted, digits_to_resolve, number, percent
+from hermes_stats.core.formatting import counted, denoised, digits_to_resolve, number, percent
 from hermes_stats.core.wording import model_title
 from hermes_stats.reporting.layout.blocks import Block, Field, Heading, Paragraph, field, table
 from hermes_stats.reporting.layout.colours import BLUE, GREY, INK, ORANGE, PALE, RED, SKY
@@ -66,7 +66,7 @@ def _setting_fields(found: Sensitivity, places: Sequence[Place], digits: int) ->
         settings = [each.settings[j] for each in places]
         title = f"{_short_name(axis, found)} {axis.kind}" if found.axes[1:] else axis.kind
         yield Field(title, [f"{float(f'{each.asked(axis):.{digits}g}'):g}" for each in settings])
-        yield Field("achieved", [number(each.achieved) for each in settings])
+        yield Field("achieved", [number(denoised(each.achieved, axis.sd or 1)) for each in settings])
         if axis.levels and len(found.axes) == 1:
             yield Field("share", [percent(each.imputed) for each in settings])
         elif len(found.axes) == 1:

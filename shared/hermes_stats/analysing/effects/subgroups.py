@@ -43,7 +43,7 @@ def with_subgroups(
     hypotheses: Hypotheses = {}
     for text in dict.fromkeys(texts):
         table, own = _within(text, effect, frame, fitter)
-        hypotheses[f"interaction of {effect} with {text}"] = [{e: 1, row[0]: -1} for row in table for e in row[1:]]
+        hypotheses[interaction_name(effect, text)] = [{e: 1, row[0]: -1} for row in table for e in row[1:]]
         fitted = _joined(fitted, own)
     return fitted, hypotheses
 
@@ -74,7 +74,7 @@ def _within(text: str, effect: str, frame: Frame, fitter: Callable[[Problem], Fi
     for value in others:
         change, row = (design(value) - design(base))[columns], []
         for code, rows in members.items():
-            condition = _condition(text, groups.levels[code], groups)
+            condition = condition_of_level(text, groups.levels[code], groups)
             if not (np.isin([base, value], held[rows]).all() if arms else np.ptp(held[rows])):
                 raise FitError(f"The subgroup {condition} lacks a level of {effect!r}. Merge it with another.")
             row.append(f"{effect}{f'[{arms[value]}]' if arms else ''}{AT}{condition}")
@@ -95,7 +95,11 @@ def _within(text: str, effect: str, frame: Frame, fitter: Callable[[Problem], Fi
     )
 
 
-def _condition(text: str, level: str, groups: Groups) -> str:
+def interaction_name(effect: str, text: str) -> str:
+    return f"interaction of {effect} with {text}"
+
+
+def condition_of_level(text: str, level: str, groups: Groups) -> str:
     if (operand := groups.operands[0]).kind == "truth":
         return text if level == groups.levels[-1] else f"not ({text})"
     return f"{text} == {level!r}" if operand.kind == "category" else f"{text} == {level}"

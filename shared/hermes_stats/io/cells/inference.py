@@ -102,7 +102,9 @@ def _limits_are_grades(cells: Cells, numbers: Flags, censored: Flags) -> bool:
 
 def _strays(name: str, cells: Cells, strays: Flags, kind: str) -> Inferred:
     message = describe_strays(name, cells, strays, kind) + " Until then it is text: not imputed, and not a predictor."
-    return "text", [Notice(code="stray_text", variable=name, message=message)]
+    codes = json.dumps(arrow.keep(cells.trimmed, strays)[:5].to_pylist(), ensure_ascii=False)
+    remedies = (f"missing = {codes}",) if len(codes) < 500 else None
+    return "text", [Notice(code="stray_text", variable=name, message=message, remedies=remedies)]
 
 
 def days_in(cells: Cells, observed: Flags) -> tuple[Floats, bool]:

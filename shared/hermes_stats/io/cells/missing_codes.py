@@ -65,7 +65,10 @@ def _notice(name: str, shown: list[str], listed: str, rows: Flags) -> Notice:
         f"which is used as a real value. If it is a code for missing, write missing = [{listed}] for this variable in "
         f'the spec; if for "does not apply", idle = [{listed}].'
     )
-    return Notice(code="suspicious_code", variable=name, message=message)
+    remedies = f"missing = [{listed}]", f"idle = [{listed}]"
+    return Notice(
+        code="suspicious_code", variable=name, message=message, first_row=int(rows.argmax()) + 1, remedies=remedies
+    )
 
 
 def _says_missing(text: str) -> bool:

@@ -46,7 +46,7 @@ def other_rows(columns: Sequence[Array], stated: int | None, notices: list[Notic
         what = "As footer_rows says," if stated else "As totals or notes, and no patients,"
         remedy = "" if stated else " To keep all rows, set the option footer_rows to 0."
         message = f"{what} {rows_in_words(rows)} {'were' if len(rows) > 1 else 'was'} left out.{remedy}"
-        notices.append(Notice(code="rows_left_out", message=message))
+        notices.append(Notice(code="rows_left_out", message=message, rows=len(rows)))
     return left_out
 
 

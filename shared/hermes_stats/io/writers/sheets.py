@@ -6,8 +6,9 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from numbers import Integral, Real
-from typing import IO, Any
+from typing import IO, Any, Literal, NamedTuple
 
 from hermes_stats.core import InputError, suggestion
 from hermes_stats.core.scratch import scratch_folder
@@ -25,11 +26,20 @@ class _ExactNumber(float):
         return repr(float(self)).removesuffix(".0")
 
 
-def write_sheet(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str) -> bytes:
+class Printed(NamedTuple):
+    """A line of text as it is to be read."""
+
+    cells: Sequence[str]
+    kind: Literal["note", "title", "group", "head", "row"] = "note"
+
+
+def write_sheet(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], format: str, printed: Iterable[Printed] = ()
+) -> bytes:
     """A small table as csv or xlsx. None and NaN are blank."""
     if format == "xlsx":
         file = io.BytesIO()
-        write_xlsx(file, header, rows)
+        write_xlsx(file, header, rows, list(printed))
         return file.getvalue()
     if format != "csv":
         raise InputError(f"A table cannot be written as {format!r}. {suggestion(format, ['csv', 'xlsx'])}")
@@ -39,7 +49,9 @@ def write_sheet(header: Sequence[str], rows: Iterable[Sequence[Any]], format: st
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_xlsx(
+    file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], printed: Sequence[Printed] = ()
+) -> None:
     import xlsxwriter
 
     with scratch_folder() as scratch:
@@ -59,6 +71,25 @@ def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[A
             for line, row in enumerate(rows, 1):
                 for place, cell in enumerate(row):
                     _write_cell(sheet, line, place, cell, styles)
+            if printed:
+                _write_printed(book, printed)
+
+
+def _write_printed(book: Any, lines: Sequence[Printed]) -> None:
+    sheet, rows = book.add_worksheet("Tables"), [each.cells for each in lines if each.kind in ("head", "row")]
+    sheet.hide_gridlines(2)
+    for place, column in enumerate(zip_longest(*rows, fillvalue="")):
+        sheet.set_column(place, place, min(max(map(len, column)) + 3, 50))
+    looks: dict[str, dict[str, Any]] = {
+        "title": {"bold": True},
+        "group": {"bold": True},
+        "head": {"bold": True, "bottom": 1},
+    }
+    styles = {kind: book.add_format({"num_format": "@"} | looks.get(kind, {})) for kind in {e.kind for e in lines}}
+    for line, (cells, kind) in enumerate(lines):
+        for place, text in enumerate(cells):
+            if text or kind == "head":
+                _write_text(sheet, line, place, text, styles[kind])
 
 
 def _csv_cell(cell: Any) -> Any:

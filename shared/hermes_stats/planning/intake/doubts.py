@@ -70,7 +70,8 @@ def duplicate_rows(dataset: Dataset, spec: Spec) -> Iterator[Notice]:
             f'an earlier one: row {pairs}. To leave the copies out, write duplicates = "drop" in the spec; if they are '
             'meant, duplicates = "keep".'
         )
-        yield Notice(code="duplicate_rows", message=message)
+        remedies = 'duplicates = "drop"', 'duplicates = "keep"'
+        yield Notice(code="duplicate_rows", message=message, first_row=int(copies[0]) + 1, remedies=remedies)
 
 
 def _far_values(column: Column, coded: str) -> Iterator[Notice]:
@@ -88,7 +89,7 @@ def _far_values(column: Column, coded: str) -> Iterator[Notice]:
         np.flatnonzero(np.isin(column.values, list(texts))),
         _texts(column, np.isin(column.values, [low, high])),
     )
-    shown = dict(list(texts.items())[:_MOST_LISTED])
+    shown, remedies = dict(list(texts.items())[:_MOST_LISTED]), []
     message = (
         f"{column.name!r} has {first_few(texts.values())} in {rows_in_words(rows)}, far from its other values, which "
         f"run from {' to '.join(ends.values())}. "
@@ -98,11 +99,18 @@ def _far_values(column: Column, coded: str) -> Iterator[Notice]:
         pairs = ", ".join(f"{_toml(text)} = {value * factor:.6g}" for value, text in shown.items())
         message += f"Times {factor:.4g} they would fit, as after a slip of unit: if so, write recode = {{ {pairs} }}"
         message += " for it in the spec, or for gaps "
+        remedies.append(f"recode = {{ {pairs} }}")
     else:
         message += "If that is a slip, correct it, or write in the spec "
     listed = ", ".join(text if text == code_text(value) else _toml(text) for value, text in shown.items())
     more = " List the others likewise." if len(shown) < len(texts) else ""
-    yield Notice(code="suspicious_value", variable=column.name, message=f"{message}missing = [{listed}].{more}")
+    yield Notice(
+        code="suspicious_value",
+        variable=column.name,
+        message=f"{message}missing = [{listed}].{more}",
+        first_row=int(rows[0]) + 1,
+        remedies=(*remedies, f"missing = [{listed}]"),
+    )
 
 
 def _usual_range(ordered: Floats, *, is_date: bool) -> tuple[float, float]:
@@ -168,7 +176,9 @@ def _similar_levels(column: Column) -> Iterator[Notice]:
             f"{first_few(f'{level!r} of {other!r}' for level, other in same.items())}. If so, write "
             f"recode = {{ {pairs} }} for it in the spec."
         )
-        yield Notice(code="similar_levels", variable=column.name, message=message)
+        yield Notice(
+            code="similar_levels", variable=column.name, message=message, remedies=(f"recode = {{ {pairs} }}",)
+        )
 
 
 def _is_variant(level: str, text: str, other: str, full: str, share: float) -> bool:
@@ -194,7 +204,8 @@ def _unordered(column: Column) -> Iterator[Notice]:
             f"The levels of {column.name!r} seem to have an order, but are taken as unordered. To use it, write "
             f'type = "ordered" and levels = {_toml(order)} for it in the spec.'
         )
-        yield Notice(code="unordered_levels", variable=column.name, message=message)
+        remedy = f'type = "ordered"\nlevels = {_toml(order)}'
+        yield Notice(code="unordered_levels", variable=column.name, message=message, remedies=(remedy,))
 
 
 def _toml(value: object) -> str:

@@ -28,7 +28,7 @@ def deciders(spec: Spec) -> list[str]:
 
 def chosen_rows(dataset: Dataset, spec: Spec) -> tuple[Flags, list[Notice]]:
     """The deciders must have been prepared."""
-    kept, said = np.ones(dataset.rows, bool), []
+    kept, said, copies = np.ones(dataset.rows, bool), [], np.zeros(0, bool)
     if spec.include:
         named = _with_named_rows(dataset, spec.include)
         test = condition_of(spec.include, named)
@@ -44,13 +44,16 @@ def chosen_rows(dataset: Dataset, spec: Spec) -> tuple[Flags, list[Notice]]:
         kept &= ~copies
         said.append(f"`duplicates` leaves out {counted(int(copies.sum()), 'row')}")
     message = f"Of {dataset.rows:,} rows, {' and '.join(said)}. The {kept.sum():,} that remain are numbered afresh."
-    notices = [Notice(code="rows_excluded", message=message)]
+    notices = [Notice(code="rows_excluded", message=message, rows=int((~kept).sum()))]
     if spec.include and unknown:
         message = (
             f"A gap leaves `include` undecided in {counted(unknown, 'row')}, which are left out. That can bias the "
             "answer, as complete cases do. To decide it in each imputation, move that part to `where`."
         )
-        notices.append(Notice(code="include_undecided", message=message))
+        notices.append(Notice(code="include_undecided", message=message, rows=unknown))
+    if spec.include and (count := int(copies.sum())):
+        message = f"Of the rows that are left out, {count:,} meet `include` but are copies."
+        notices.append(Notice(code="copies_excluded", message=message, rows=count))
     return kept, notices
 
 

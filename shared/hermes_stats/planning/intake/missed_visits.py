@@ -41,7 +41,7 @@ def with_missed_visits(dataset: Dataset, spec: Spec) -> Dataset:
         f"`fill_visits` adds {counted(len(who), 'row')} after the {dataset.rows:,} of the data. They take "
         f"{first_few(copied, 8)} from the patient or the visit, and their other cells are missing."
     )
-    return Dataset(tuple(columns), (*dataset.notices, Notice(code="visits_filled", message=message)))
+    return Dataset(tuple(columns), (*dataset.notices, Notice(code="visits_filled", message=message, rows=len(who))))
 
 
 def _extended(column: Column, origins: Integers) -> Column:

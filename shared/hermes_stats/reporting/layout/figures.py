@@ -1,4 +1,4 @@
-"""What all plots share: one look, SVG, and users' text kept as text. matplotlib loads only when one is drawn."""
+"""What all plots share: one look, their files, and users' text kept as text. matplotlib loads only when one is drawn."""
 
 import io
 import threading
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
 from math import ceil
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from hermes_stats.reporting.layout.colours import GREY
 from hermes_stats.reporting.layout.text import printable
@@ -25,6 +25,7 @@ _STYLE: dict[str, Any] = {
     "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "hermes",  # the same result gives the same file
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "figure.titlesize": 11,
@@ -36,6 +37,12 @@ _STYLE: dict[str, Any] = {
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
+}
+PLOT_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
+_UNSTAMPED: dict[str, dict[str, None]] = {
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+    "png": {},
 }
 _DRAWING = threading.Lock()  # matplotlib's settings are process-wide
 
@@ -53,30 +60,33 @@ class Plot:
         return f"Plot({self.name!r})"
 
     def svg(self) -> str:
-        return self._render("svg").decode()
+        return self.file("svg").decode()
 
     def data_url(self) -> str:
-        return f"data:image/svg+xml;base64,{b64encode(self._render('svg')).decode()}"
+        return f"data:image/svg+xml;base64,{b64encode(self.file('svg')).decode()}"
 
     def png(self) -> bytes:
-        return self._render("png")
+        return self.file("png")
+
+    def pdf(self) -> bytes:
+        return self.file("pdf")
 
     def _repr_svg_(self) -> str:
         return self.svg()
 
-    def _render(self, format: Literal["svg", "png"]) -> bytes:
+    def file(self, format: str) -> bytes:
         import matplotlib.style
         from matplotlib.figure import Figure
 
         file = io.BytesIO()
-        metadata = {"Title": printable(self.title)} | ({"Date": None, "Creator": None} if format == "svg" else {})
+        metadata = {"Title": printable(self.title)} | _UNSTAMPED[format]
         with _DRAWING, matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw an SVG's text
             figure = Figure(figsize=self.size, layout="constrained")
             if self.title:
                 figure.suptitle(label(self.title, int(self.size[0] * 12)))
             self.draw(figure)
-            figure.savefig(file, format=format, dpi=110, metadata=metadata)
+            figure.savefig(file, format=format, dpi=300, metadata=metadata)
         return file.getvalue()
 
 

@@ -60,7 +60,7 @@ def amounts(found: Findings) -> str:
         made += f", each by a separate chain of {counted(found.plan.iterations, 'iteration')}"
     rule = ""
     if found.spec.m == "auto" and not found.plan.applied:
-        rule = "; their number was chosen so that standard errors would vary by no more than about 5% on a rerun"
+        rule = "; their number was chosen so that standard errors would vary by no more than about 5% on a rerun (von Hippel 2020)"
         rule = "; their number stopped at its automatic limit" if found.has_notice("m_capped") else rule
     return f"In all, {made}{rule}."
 
@@ -70,12 +70,12 @@ def settling(found: Findings) -> str:
     unsettled = [e.variable or "" for e in found.result.notices if e.code in UNSETTLED]
     rhats = {each.variable: each.rhat for each in found.result.convergence if each.rhat is not None}
     if unsettled:
-        return f"By the rank-normalised R-hat, the chains had not converged for {joined(unsettled)}."
+        return f"By the rank-normalised R-hat, the chains had not converged for {found.labels(unsettled)}."
     if rhats:
         worst = max(rhats, key=lambda name: rhats[name])
         return (
-            "Convergence was assessed by the rank-normalised R-hat of the chains, which was at most "
-            f"{fixed(rhats[worst])} (for {worst})."
+            "Convergence was assessed by the rank-normalised R-hat of the chains (Vehtari and others 2021), which was "
+            f"at most {fixed(rhats[worst])} (for {found.label(worst)})."
         )
     if found.spec.scheme == "monotone" or "exact" in found.plan.reasons.get("iterations", ""):
         return "One pass was exact, so there was no convergence to assess."
@@ -99,7 +99,7 @@ def observed_and_imputed(found: Findings) -> Section:
     if not found.filled or not (variables := found.inspection.variables):
         return Section(title, [Paragraph("There are no imputed values to compare.")])
     parts: list[Part] = [Paragraph(found.inspection.summary)]
-    comparable = [each for each in variables if each.densities or each.frequencies]
+    comparable = [each for each in variables if each.densities or (each.frequencies and not found.least)]
     first = sorted(comparable, key=lambda each: (each.status != "suspect", each.name not in found.analysed))
     cut = f", for {_MOST_COMPARED} of the {len(first)} variables" * (len(first) > _MOST_COMPARED)
     caption = (
@@ -107,6 +107,8 @@ def observed_and_imputed(found: Findings) -> Section:
         "named. A curve is a smoothed density without its far tails, one for each of the first imputations."
     )
     parts += _figure(found.inspection, first[:_MOST_COMPARED], "distributions", caption)
+    if found.least:
+        return Section(title, [*parts, Paragraph("Categories and tables are left out, since they hold counts.")])
     parts += _tables(found)
     if withheld := [each.name for each in variables if not each.distributions and not each.frequencies]:
         reason = f"under {FEWEST} were observed or imputed, or the levels might identify someone"
@@ -130,12 +132,12 @@ def _tables(found: Findings) -> Iterator[Part]:
             yield replace(block, title=f"Observed and imputed {block.title[0].lower()}{block.title[1:]}{cut}")
 
 
-def cautions(found: Findings) -> Iterator[str]:
+def cautions(found: Findings, inspect: bool = True) -> Iterator[str]:
     """What a reader should know before using the results."""
     for codes, caution in _CAUTIONS.items():
         if found.has_notice(*codes):
             yield caution
-    if suspect := [each.name for each in found.inspection.variables if each.status == "suspect"]:
+    if inspect and (suspect := [each.name for each in found.inspection.variables if each.status == "suspect"]):
         yield f"The imputed values of {joined(suspect, 8)} need a closer look."
 
 

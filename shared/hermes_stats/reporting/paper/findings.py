@@ -1,14 +1,19 @@
 """All that the report says, gathered from one imputation and its analysis."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hermes_stats.analysing.request import AnalysisRequest
+from hermes_stats.analysing.rows import expression_of
 from hermes_stats.analysing.running import check, variables_of
 from hermes_stats.core import Floats, Tick
+from hermes_stats.core.wording import joined
 from hermes_stats.data import Column, Dataset, any_gap
+from hermes_stats.formula.prose import in_words, label_of
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Rules, Spec, VariableSpec
 from hermes_stats.models.model import Model
@@ -51,6 +56,45 @@ class Findings:
         self.request, self.result = check(request, self.dataset), result
         check_sensitivity(sensitivity, self.request, self.dataset)
         self.sensitivity = sensitivity
+
+    @property
+    def least(self) -> int | None:
+        """The smallest count that may be shown."""
+        return self.request.small_counts
+
+    def label(self, name: str) -> str:
+        return label_of(name, self.dataset)
+
+    def labels(self, names: Iterable[str], most: int = 8) -> str:
+        return joined(map(self.label, names), most)
+
+    def words(self, text: str) -> str:
+        """A condition, or a variable."""
+        return in_words(expression_of(text, self.dataset), self.dataset)
+
+    def completed(self) -> Iterator[Dataset]:
+        """The variables of the analysis."""
+        names = variables_of(self.request, self.dataset)
+        return (self._imputation.completed(index, names) for index in range(1, self._imputation.m + 1))
+
+    @cached_property
+    def row_changes(self) -> dict[str, int]:
+        """How many rows each step before the imputation added, as far as its notice tells."""
+        told = Counter({each.code: each.rows or 0 for each in self.dataset.notices})
+        copies = (
+            told["copies_excluded"] if self.spec.include else told["rows_excluded"] * (self.spec.duplicates == "drop")
+        )
+        return {
+            "footer": -told["rows_left_out"],
+            "include": copies + told["include_undecided"] - told["rows_excluded"],
+            "undecided": -told["include_undecided"],
+            "duplicates": -copies,
+            "visits": told["visits_filled"],
+        }
+
+    @property
+    def rows_read(self) -> int:
+        return self.dataset.rows - sum(self.row_changes.values())
 
     @cached_property
     def model(self) -> Model | None:
@@ -113,8 +157,9 @@ class Findings:
         for column in self.dataset:
             self._tick()
             known = self.gaps[~np.isnan(column.values)]
-            enough = min(np.sum(known == 0), np.sum(known == 1)) >= privacy.FEWEST
-            if enough and column.type != "date" and not privacy.is_personal(column):
+            enough = min(np.sum(known == 0), np.sum(known == 1)) >= max(privacy.FEWEST, self.least or 0)
+            tells_counts = self.least and column.type != "numeric"
+            if enough and column.type != "date" and not privacy.is_personal(column) and not tells_counts:
                 found += self._contrasts_in(column)
         return found
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hermes_stats.analysing.request import REGRESSIONS
-from hermes_stats.core.formatting import fixed
+from hermes_stats.core.formatting import fixed, p_is
 from hermes_stats.core.wording import joined
 from hermes_stats.imputing.plan import VariableSpec
 from hermes_stats.imputing.plan.rules import within
@@ -11,7 +11,7 @@ from hermes_stats.planning.conflicts import after_dropout_in_words
 from hermes_stats.reporting.glossary import explain
 from hermes_stats.reporting.layout.blocks import Bullets, Field, Paragraph, Table, field, table
 from hermes_stats.reporting.paper.findings import Findings
-from hermes_stats.reporting.paper.parts import Part, Section, p_is
+from hermes_stats.reporting.paper.parts import Part, Section
 
 NOTHING_IMPUTED = "Nothing was imputed."
 NO_PLAN = "These imputations came without their plan, as do all that are made by another program."
@@ -40,19 +40,24 @@ def assumed(found: Findings) -> str:
 def _departures(found: Findings) -> Iterator[str]:
     for name, variable in found.drawn.items():
         if written := len(found.dataset[name].censored):
-            yield f"{written:,} of the missing values of {name} were known to lie beyond a limit, and were drawn there"
+            count = "some" if found.least else f"{written:,}"
+            yield f"{count} of the missing values of {found.label(name)} were known to lie beyond a limit, and were drawn there"
         changes = ["taken to lie beyond a limit"] if variable.censored and not written else []
-        changes += [f"drawn from the model of the rows where {variable.reference}"] if variable.donor_group else []
+        changes += (
+            [f"drawn from the model of the rows where {found.words(variable.donor_group)}"]
+            if variable.donor_group
+            else []
+        )
         if variable.after_dropout:
             title = explain(variable.after_dropout).title.lower()
-            yield f"the values of {name} {after_dropout_in_words(variable)} ({title})"
+            yield f"the values of {found.label(name)} {after_dropout_in_words(variable)} ({title})"
         unit = " in log odds" * (found.dataset[name].type != "numeric")
         for each in (each for each in variable.shifts if each.moves):
             moves = [f"multiplied by {each.scale:g}"] if each.scale not in (None, 1) else []
             moves += [f"shifted by {each.shift:+g}{unit}"] if each.shift else []
-            changes.append(joined(moves) + f" where {each.where}" * bool(each.where))
+            changes.append(joined(moves) + (f" where {found.words(each.where)}" if each.where else ""))
         if changes:
-            yield f"the missing values of {name} were {joined(changes)}"
+            yield f"the missing values of {found.label(name)} were {joined(changes)}"
 
 
 def _little(found: Findings) -> str:
@@ -104,9 +109,11 @@ def imputation_model(found: Findings) -> Section:
 def scheme(found: Findings) -> str:
     if found.spec.scheme == "joint":
         return "data augmentation under a multivariate normal model" + ", in one chain" * bool(found.spec.single_chain)
-    apart = f", with separate models by {found.spec.impute_by}" if found.spec.impute_by else ""
+    apart = f", with separate models by {found.words(found.spec.impute_by)}" if found.spec.impute_by else ""
     return (
-        "one ordered pass over a monotone pattern" if found.spec.scheme == "monotone" else "chained equations"
+        "one ordered pass over a monotone pattern"
+        if found.spec.scheme == "monotone"
+        else "chained equations (van Buuren and others 2006)"
     ) + apart
 
 

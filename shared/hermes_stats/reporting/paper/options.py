@@ -4,6 +4,7 @@ from pydantic import Field
 
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError, Record
+from hermes_stats.core.records import optional
 from hermes_stats.data import Dataset
 from hermes_stats.workflows.sensitivity.results import Sensitivity
 
@@ -11,6 +12,7 @@ _AGAIN = "Run the sensitivity analysis again on these data, with this model."
 
 
 class ReportOptions(Record):
+    word: bool | None = optional("Also write the report for Word.")
     sensitivity: Sensitivity | None = Field(None, description="The result of `sensitivity`, for the same model.")
     file_checksum: str | None = Field(
         None, pattern="^[0-9a-f]{64}$", description="The SHA-256 of the file that was read, to print in the report."

@@ -26,13 +26,13 @@ from hermes_stats.reporting.paper import (
 )
 from hermes_stats.reporting.paper.findings import Findings
 from hermes_stats.reporting.paper.options import ReportOptions
-from hermes_stats.reporting.paper.parts import share
+from hermes_stats.reporting.paper.parts import Document, share
 from hermes_stats.reporting.pooled.result import title_of
 
 
-def report_html(
+def report_document(
     imputation: Imputation, request: AnalysisRequest, result: PooledResult, options: ReportOptions, tick: Tick
-) -> str:
+) -> Document:
     """`result` is what `request` gave on the imputation. `tick` may raise to cancel."""
     with one_blas_thread(), np.errstate(all="ignore"):
         found = Findings(imputation, request, result, options.sensitivity, tick)
@@ -49,12 +49,17 @@ def report_html(
             reproducibility.reproducibility(found, options.file_checksum),
         ]
         cautions = list(diagnostics.cautions(found))
-    return _template().render(subject=title_of(result), facts=_facts(found), cautions=cautions, sections=sections)
+    return Document("Missing data report", title_of(result), facts_of(found), cautions, sections)
 
 
-def _facts(found: Findings) -> dict[str, str]:
+def html_of(document: Document) -> str:
+    return _template().render(vars(document))
+
+
+def facts_of(found: Findings) -> dict[str, str]:
     lacking, eligible = found.rows(True), found.rows(True) + found.rows(False)
     facts = {"Rows": amount(found.dataset.rows), "Incomplete cases": f"{lacking:,} ({share(lacking, eligible)})"}
+    facts = {} if missingness.is_withheld(found) else facts
     if found.filled:
         facts |= {"Variables filled in": amount(len(found.filled)), "Imputations": amount(found.result.m)}
         facts |= {"Iterations": amount(found.plan.iterations)} if found.plan else {}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hermes_stats.core.formatting import p_value, percent
+from hermes_stats.core.formatting import percent
 from hermes_stats.reporting.glossary import Entry, explain
 from hermes_stats.reporting.layout.blocks import Block
 from hermes_stats.reporting.layout.figures import Plot
@@ -44,6 +44,7 @@ class Section:
     parts: Sequence[Part]
     terms: Sequence[str] = ()  # of the glossary
     columns: Sequence[str] = ()  # more of them, as tables abbreviate them
+    starts_appendix: bool = False  # tables and figures are numbered S1, S2 and so on from here
 
     @property
     def help(self) -> list[tuple[str, Entry]]:
@@ -55,11 +56,18 @@ class Section:
         return [(title, entry) for entry, title in titles.items()]
 
 
+@dataclass(frozen=True)
+class Document:
+    """A whole report, which is then laid out as a page or for Word."""
+
+    title: str
+    subject: str
+    facts: dict[str, str]
+    cautions: Sequence[str]
+    sections: Sequence[Section]
+
+
 def share(count: int, total: int) -> str:
     """A few cells must not read as none, nor nearly all as all."""
     text = percent(count / max(total, 1), 1)
     return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text) if 0 < count < total else text
-
-
-def p_is(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"

@@ -37,7 +37,7 @@ _SAFE = {
     *("numbers_as_codes", "ordered_levels", "paired_numbers", "read_as_used", "repeated_rows", "rows_excluded"),
     *("boundary_fit", "clusters_ignored", "imputed_once", "visit_found", "visits_filled"),
     *("censoring_level", "extreme_weights", "few_at_risk", "no_gray_test", "not_reached", "poor_overlap"),
-    *("unbalanced", "unweighted", "weighted"),
+    *("copies_excluded", "counts_hidden", "imputed_apart", "unbalanced", "unweighted", "weighted"),
     *("serial_dates", "swapped_dates", "unit_in_cells"),
 }
 _REWORDED = {

@@ -28,17 +28,20 @@ _FIRST = (
 
 def reproducibility(found: Findings, file_checksum: str | None) -> Section:
     plan = found.plan
-    earlier = f" (imputed by {plan.version})" if plan and plan.version != __version__ else ""
-    facts = {"Version": f"Hermes MI {__version__}{earlier}", "Seed": str(plan.seed) if plan else "unknown"}
-    facts |= {"Data checksum": checksum(found)} | ({"File's SHA-256": file_checksum} if file_checksum else {})
-    parts: list[Part] = [Facts(facts)]
+    parts: list[Part] = [Facts(facts(found) | ({"File's SHA-256": file_checksum} if file_checksum else {}))]
     if plan and not plan.applied:
         lead = f"Save the spec below as {_SPEC}. With the same data as DATA, read in the same way, run:"
-        parts += [Paragraph(lead), Verbatim("\n".join(_commands(found))), File(_SPEC, _spec(found, plan))]
+        parts += [Paragraph(lead), Verbatim("\n".join(_commands(found))), File(_SPEC, spec_of(found))]
     else:
         lead = "No spec gives these imputations again, so keep their file. With it as IMPUTED, run:"
         parts += [Paragraph(lead), Verbatim(_command("analyse IMPUTED", found, with_model=True))]
     return Section("Reproducing these numbers", parts, ["spec", "seed", "checksum"])
+
+
+def facts(found: Findings) -> dict[str, str]:
+    earlier = f" (imputed by {found.plan.version})" if found.plan and found.plan.version != __version__ else ""
+    seed = str(found.plan.seed) if found.plan else "unknown"
+    return {"Version": f"Hermes MI {__version__}{earlier}", "Seed": seed, "Data checksum": checksum(found)}
 
 
 def checksum(found: Findings) -> str:
@@ -60,8 +63,10 @@ def checksum(found: Findings) -> str:
     return digest.hexdigest()
 
 
-def _spec(found: Findings, plan: Plan) -> str:
+def spec_of(found: Findings) -> str:
     """With the m that was reached. The comments stay out, since a notice may name rows."""
+    plan = found.plan
+    assert plan
     variables = {name: _without_private_levels(found, plan, name) for name in plan.spec.variables}
     spec = plan.spec.model_copy(update={"m": found.result.m, "variables": variables})
     text = plan_as_toml(plan.model_copy(update={"spec": spec, "reasons": {}, "notices": []}))

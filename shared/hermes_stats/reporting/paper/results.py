@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from hermes_stats.core.wording import joined
-from hermes_stats.models.families import ratio_of
+from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.layout.blocks import Bullets, Paragraph, Table
 from hermes_stats.reporting.paper import privacy
 from hermes_stats.reporting.paper.findings import Findings
+from hermes_stats.reporting.paper.flow import flow
 from hermes_stats.reporting.paper.parts import Figure, Part, Section
+from hermes_stats.reporting.pooled.journal import journal_blocks
 from hermes_stats.reporting.pooled.result import circumstances_of, pooled_plots, pooled_tables, title_of
 
 _MOST_PLOTS = 5
@@ -18,24 +20,37 @@ _FIGURES = (
 
 
 def results(found: Findings) -> Section:
-    tabulated = found.request.variables if found.request.analysis in ("descriptives", "crosstab") else []
-    personal = [each.name for each in found.dataset if each.name in tabulated and privacy.is_too_telling(each)]
-    result = privacy.without_variables(found.result, personal)
-    tables = pooled_tables(result, wide=True)
-    complete_case = result.complete_case
-    beside = ", beside complete cases" * bool(complete_case and (complete_case.terms or complete_case.statistics))
+    result = _shown(found)
+    own = journal_parts(found, result)
+    # A journal's table has no room for what the gaps cost.
+    tables = [each for each in pooled_tables(result, wide=True) if each not in own]
     if result.terms and isinstance(first := tables[0], Table):
-        what = f"{ratio_of(result.family) or 'coefficient'}s".capitalize()
-        tables[0] = replace(first, title=f"{what}, pooled over the imputations{beside}")
-    figures = [Figure(each, f"{each.title}{beside}.") for each in pooled_plots(result)[:_MOST_PLOTS]]
-    lead = Paragraph(f"{title_of(result)}. {circumstances_of(result)}.")
-    before = 1 if result.terms else 0
-    parts: list[Part] = [lead, *tables[:before], *figures, *tables[before:]]
-    if personal:
-        parts.append(Paragraph(f"The values of {joined(personal)} might identify someone, and are left out."))
-    sampled = [each for each in found.inspection.notices if each.code == "sampled_imputations"]
-    if notices := privacy.notice_texts([*result.notices, *sampled]):
+        tables[0] = replace(first, title="Each term, with its fraction of missing information")
+    parts: list[Part] = [Paragraph(f"{title_of(result)}. {circumstances_of(result)}."), flow(found), *own, *tables]
+    if notices := notices_of(found):
         parts.append(Bullets("Notices of the run", notices))
     terms = ["pooled", "forest" if result.terms else found.request.analysis, *(result.tests or {})]
     titles = {each.title for block in tables if isinstance(block, Table) for each in block.fields[1:]}
     return Section("Results", parts, terms, [each for each in _FIGURES if each in titles])
+
+
+def journal_parts(found: Findings, result: PooledResult) -> list[Part]:
+    result = privacy.without_variables(result, _personal(found))
+    beside = ", beside complete cases" * bool(result.complete_case and result.complete_case.terms)
+    figures = [Figure(each, f"{each.title}{beside}.") for each in pooled_plots(result)[:_MOST_PLOTS]]
+    personal = f"The values of {joined(_personal(found))} might identify someone, and are left out."
+    return [*journal_blocks(result), *figures, *[Paragraph(personal)] * bool(_personal(found))]
+
+
+def notices_of(found: Findings, inspect: bool = True) -> list[str]:
+    inspected = found.inspection.notices if inspect else []
+    return privacy.notice_texts([*_shown(found).notices, *(e for e in inspected if e.code == "sampled_imputations")])
+
+
+def _personal(found: Findings) -> list[str]:
+    tabulated = found.request.variables if found.request.analysis in ("descriptives", "crosstab") else []
+    return [each.name for each in found.dataset if each.name in tabulated and privacy.is_too_telling(each)]
+
+
+def _shown(found: Findings) -> PooledResult:
+    return privacy.without_variables(found.result, _personal(found))

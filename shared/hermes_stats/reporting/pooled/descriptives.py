@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from hermes_stats.core.formatting import amount, digits_to_resolve, number, percent
+from hermes_stats.core.formatting import amount, denoised, digits_to_resolve, number, percent
 from hermes_stats.pooling.results import PooledStatistic
 from hermes_stats.reporting.layout.blocks import Field, Table, field, table
 from hermes_stats.reporting.pooled.index import StatisticIndex, groups_of, names_of
@@ -46,19 +46,19 @@ def _figure(cells: StatisticIndex, stem: str, group: str | None, figure: str) ->
     return cells.value(_DESCRIPTIVES, f"{stem}: {figure}", group)
 
 
-def _mean(of: Figures) -> str:
-    mean, sd = of("mean"), of("sd")
+def mean_and_sd(of: Figures) -> str:
+    mean, sd = denoised(of("mean"), of("sd")), of("sd")
     return "" if mean is None else f"{number(mean, digits_to_resolve(mean, 0, sd))} ({number(sd) or '-'})"
 
 
-def _median(of: Figures) -> str:
-    median, low, high = map(of, ("median", "lower quartile", "upper quartile"))
+def median_and_quartiles(of: Figures) -> str:
+    median, low, high = (denoised(of(each), of("sd")) for each in ("median", "lower quartile", "upper quartile"))
     digits = digits_to_resolve(median, low, high)
     return "" if median is None else f"{number(median, digits)} [{number(low, digits)}, {number(high, digits)}]"
 
 
 _LINES: dict[str, list[tuple[str, Callable[[Figures], str]]]] = {
-    "mean": [("{}, mean (sd)", _mean), ("  median [quartiles]", _median)],
+    "mean": [("{}, mean (sd)", mean_and_sd), ("  median [quartiles]", median_and_quartiles)],
     "count": [("{}", lambda of: _with_share(of("count"), of("proportion")))],
     "missing": [("  missing before", lambda of: amount(of("missing")))],
 }

@@ -7,11 +7,12 @@ from math import ceil
 import numpy as np
 
 from hermes_stats.core import Floats
+from hermes_stats.core.formatting import with_interval
 from hermes_stats.models.families import is_intercept, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTerm
 from hermes_stats.reporting.layout.colours import GREY, INK, OBSERVED
 from hermes_stats.reporting.layout.figures import Axes, Figure, Plot, label, plain_log_ticks
-from hermes_stats.reporting.pooled.terms import SUBGROUPS, complete_case_terms, estimates_shown, sections
+from hermes_stats.reporting.pooled.terms import SUBGROUPS, complete_case_terms, estimates_shown, sections, term_labels
 
 Line = tuple[PooledTerm, PooledTerm | None]
 
@@ -28,16 +29,17 @@ def forest_plots(result: PooledResult) -> Iterator[Plot]:
 def _pages(result: PooledResult, stem: str, within: str) -> Iterator[Plot]:
     both = zip(result.terms, complete_case_terms(result), strict=True)
     lines = [line for line in both if not is_intercept(line[0].term)]
+    names = term_labels(result)
     ratio = ratio_of(result.family)
     step = ceil(len(lines) / ceil(len(lines) / _TERMS_A_PAGE)) if lines else 1  # so that the pages are alike
     for number, start in enumerate(range(0, len(lines), step), 1):
         page = lines[start : start + step]
         title = f"{(ratio or 'coefficient').capitalize()}s{within} with 95% intervals"
         name, size = stem if number == 1 else f"{stem}-{number}", (7.5, 1.1 + 0.34 * len(page))
-        yield Plot(name, title, partial(_forest, page, ratio), size)
+        yield Plot(name, title, partial(_forest, page, names, ratio), size)
 
 
-def _forest(lines: Sequence[Line], ratio: str | None, figure: Figure) -> None:
+def _forest(lines: Sequence[Line], names: dict[str, str], ratio: str | None, figure: Figure) -> None:
     axes, edges = figure.subplots(), _edges(lines, ratio)
     pooled, complete_cases = zip(*lines, strict=True)
     offset = 0.19 if any(complete_cases) else 0.0
@@ -48,7 +50,7 @@ def _forest(lines: Sequence[Line], ratio: str | None, figure: Figure) -> None:
     if offset:
         _series(axes, complete_cases, offset, edges, ratio, GREY, "o", "complete cases")
         figure.legend(loc="outside lower center", ncols=2)
-    axes.set_yticks(range(len(lines)), [label(each.term, 34) for each in pooled])
+    axes.set_yticks(range(len(lines)), [label(names.get(each.term, each.term), 40) for each in pooled])
     axes.set(ylim=(len(lines) - 0.5, -0.5), xlabel=ratio or "coefficient", xscale="log" if ratio else "linear")
     axes.set_xlim(*(np.exp(edges) if ratio else edges))
     axes.tick_params(axis="y", length=0, pad=7)
@@ -87,5 +89,5 @@ def _series(
     ink = colour if colour != GREY else "#555555"
     for place, each in zip(down, estimates_shown(terms, ratio), strict=True):
         if each:
-            text = f"{each.text} ({each.limits})"
+            text = with_interval(each.value, each.low, each.high, is_ratio=bool(ratio))
             axes.text(1.02, place, text, transform=axes.get_yaxis_transform(), va="center", color=ink, size=8)

@@ -1,8 +1,9 @@
 """A result's statistics, to look up by table, name and group."""
 
+import re
 from collections.abc import Iterable, Sequence
 
-from hermes_stats.pooling.results import PooledStatistic
+from hermes_stats.pooling.results import PooledResult, PooledStatistic
 
 
 class StatisticIndex:
@@ -25,6 +26,15 @@ class StatisticIndex:
 
     def like(self, rows: Iterable[PooledStatistic]) -> list[PooledStatistic | None]:
         return [self._by_key.get(each.key) for each in rows]
+
+
+def group_label(result: PooledResult, group: str | None) -> str:
+    """From "arm = a", with the variable's label."""
+    for name, label in result.legend.labels.items() if result.legend else ():
+        group = f", {group}".replace(f", {name} = ", f", {label}: ")[2:] if group else group
+    return (
+        "All" if group in (None, "", "all") else re.sub("(?<=: )TRUE", "yes", re.sub("(?<=: )FALSE", "no", group or ""))
+    )
 
 
 def names_of(rows: Sequence[PooledStatistic]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hermes_stats.core.formatting import digits_to_resolve, fixed, interval, number, p_value, percent
+from hermes_stats.core.formatting import denoised, digits_to_resolve, fixed, interval, number, p_value, percent
 from hermes_stats.pooling.results import Inference
 from hermes_stats.reporting.layout.blocks import Field, Item, field
 
@@ -22,9 +22,13 @@ class Estimate:
         return digits_to_resolve(self.value, self.low, self.high)
 
     @property
+    def width(self) -> float | None:
+        return None if self.low is None or self.high is None else self.high - self.low
+
+    @property
     def text(self) -> str:
         is_count = self.low is None and self.value is not None and self.value.is_integer()
-        return fixed(self.value, 0) if is_count else number(self.value, self.digits)
+        return fixed(self.value, 0) if is_count else number(denoised(self.value, self.width), self.digits)
 
     @property
     def limits(self) -> str:

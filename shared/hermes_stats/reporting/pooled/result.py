@@ -1,6 +1,6 @@
 """The report of a pooled result: what was done, the terms, the tests, and then any other statistics."""
 
-from hermes_stats.core.formatting import amount, counted, degrees, number, p_value
+from hermes_stats.core.formatting import amount, counted, degrees, denoised, number, p_value
 from hermes_stats.core.wording import model_title
 from hermes_stats.formula.design import has_random_effects
 from hermes_stats.models.families import FAMILIES, ratio_of
@@ -72,11 +72,11 @@ def _test_table(tests: dict[str, PooledTest], against: str | None) -> Table:
     return table(
         f"Against {against or 'the smaller model'}",
         field("test", tests, lambda name: _TESTS.get(name, name)),
-        field("F", found, lambda test: number(test.statistic)),
+        field("F", found, lambda test: number(denoised(test.statistic, 1))),
         field("df1", found, lambda test: degrees(test.df1)),
         field("df2", found, lambda test: degrees(test.df2)),
         field("p", found, lambda test: p_value(test.p)),
-        field("riv", found, lambda test: number(test.riv, 2)),
+        field("riv", found, lambda test: number(denoised(test.riv, 1), 2)),
     )
 
 

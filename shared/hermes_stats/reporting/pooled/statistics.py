@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from hermes_stats.analysing.curves.estimates import QUANTILES
 from hermes_stats.analysing.effects.splines import CURVE
-from hermes_stats.core.formatting import degrees, number, p_value
+from hermes_stats.core.formatting import degrees, denoised, number, p_value
 from hermes_stats.pooling.results import PooledResult, PooledStatistic
-from hermes_stats.reporting.layout.blocks import Block, Field, Table, field, table
+from hermes_stats.reporting.layout.blocks import Block, Field, Paragraph, Table, field, table
 from hermes_stats.reporting.layout.text import fits
 from hermes_stats.reporting.pooled.descriptives import cross_tables, first_table
 from hermes_stats.reporting.pooled.index import StatisticIndex, groups_of, names_of
@@ -19,7 +19,7 @@ from hermes_stats.reporting.pooled.inference import (
     optional,
     p_field,
 )
-from hermes_stats.reporting.pooled.survival_tables import curve_tables
+from hermes_stats.reporting.pooled.survival_tables import curve_tables, curve_tests
 
 Rows = Sequence[PooledStatistic]
 _CURVE_POINTS = 10
@@ -40,7 +40,10 @@ def statistic_blocks(result: PooledResult) -> list[Block]:
         StatisticIndex(result.complete_case.statistics if result.complete_case else []),
     )
     layout = _LAYOUTS.get(result.analysis or "")
-    tables = list(layout(pooled, complete_cases)) if layout else []
+    tables: list[Table] = list(layout(pooled, complete_cases)) if layout else []
+    said = [Paragraph(each) for each in curve_tests(result)]
+    if said:
+        del pooled.tables["Tests"]
     for title in sorted(pooled.tables, key=lambda title: title == "Tests"):
         rows = pooled.tables[title]
         if title.startswith(CURVE):  # the plot has every point
@@ -56,7 +59,8 @@ def statistic_blocks(result: PooledResult) -> list[Block]:
         else:
             tables.append(_listed(title, rows, complete_cases, one_sided=result.analysis == "risks"))
     # A group may be empty, or a test undefined. A notice says so, and a table with no figure adds nothing.
-    return [each for each in tables if each.title == QUANTILES or not all(field.words for field in each.fields[1:])]
+    kept = [each for each in tables if each.title == QUANTILES or not all(field.words for field in each.fields[1:])]
+    return [*kept, *said]
 
 
 def _labels(rows: Rows) -> list[Field]:
@@ -71,11 +75,11 @@ def _tests(title: str, rows: Rows, complete_cases: StatisticIndex) -> Table:
     return table(
         title,
         *_labels(rows),
-        field("F", rows, lambda each: number(each.statistic), group),
+        field("F", rows, lambda each: number(denoised(each.statistic, 1)), group),
         field("df1", rows, lambda each: "" if each.p is None else degrees(each.df1), group),
         field("df2", rows, lambda each: "" if each.p is None else degrees(each.df), group),
         p_field(rows, group),
-        field("riv", rows, lambda each: number(each.riv, 2), group),
+        field("riv", rows, lambda each: number(denoised(each.riv, 1), 2), group),
         complete_p,
     )
 
@@ -122,7 +126,10 @@ def _grid(title: str, rows: Rows, cells: StatisticIndex) -> Table:
     for group in map(str, groups_of(rows)):
         column = [cells.get(rows[0].table, name, group) for name in names]
         if any(each and each.kind == "multivariate_test" for each in column):
-            fields += [field(group, column, optional(lambda each: number(each.statistic))), p_field(column)]
+            fields += [
+                field(group, column, optional(lambda each: number(denoised(each.statistic, 1)))),
+                p_field(column),
+            ]
         elif any(each and each.p is not None for each in column):
             fields += [*estimate_fields("estimate", estimates_of(column), group), p_field(column, group)]
         else:

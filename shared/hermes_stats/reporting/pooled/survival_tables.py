@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from hermes_stats.analysing.curves.estimates import INCIDENCE, QUANTILES, SURVIVAL
-from hermes_stats.core.formatting import amount, fixed, number
-from hermes_stats.pooling.results import PooledStatistic
+from hermes_stats.core.formatting import amount, degrees, denoised, fixed, number, p_is
+from hermes_stats.pooling.results import PooledResult, PooledStatistic
 from hermes_stats.reporting.layout.blocks import Field, Table, field, table
 from hermes_stats.reporting.pooled.index import StatisticIndex, groups_of, names_of
 from hermes_stats.reporting.pooled.inference import COMPLETE, POOLED, cost_fields
 
 _SHORTER = {"Events so far": "events", "Withdrawn": "lost"}
+_TESTS = {"log-rank": "Log-rank test", "Gray": "Gray's test"}
 
 
 def curve_tables(pooled: StatisticIndex, complete_cases: StatisticIndex) -> Iterator[Table]:
@@ -48,6 +49,24 @@ def curve_tables(pooled: StatisticIndex, complete_cases: StatisticIndex) -> Iter
             ),
             field("time", complete_cases.like(rows), lambda each: _time(each.estimate) if each else "", COMPLETE),
         )
+
+
+def curve_tests(result: PooledResult) -> Iterator[str]:
+    complete_cases = StatisticIndex(result.complete_case.statistics if result.complete_case else [])
+    for test in (each for each in result.statistics if each.table == "Tests" and each.name in _TESTS):
+        if test.p is not None:
+            said = f"{_TESTS[test.name]} that the curves are the same: {p_is(test.p)}"
+            figures = f"F = {number(denoised(test.statistic, 1))} on {degrees(test.df1)} and {degrees(test.df)} df"
+            if test.df is None:
+                said += f" (chi-square {number(denoised((test.statistic or 0) * (test.df1 or 1), 1))} on {degrees(test.df1)} df)"
+            else:
+                said += (
+                    f" (its chi-squares, pooled over the imputations, give {figures})" if test.riv else f" ({figures})"
+                )
+            other = complete_cases.get(*test.key)
+            yield said + (
+                f"; in complete cases, {p_is(other.p)}." if other and other.p is not None and test.riv else "."
+            )
 
 
 def _time(value: float | None) -> str:

@@ -1,9 +1,10 @@
 """A model's coefficients, with the complete-case ones beside them."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from hermes_stats.analysing.repeated.adjusted_means import AT
-from hermes_stats.core.formatting import degrees, fixed, number, percent
+from hermes_stats.core.formatting import degrees, denoised, fixed, number, percent
 from hermes_stats.models.families import DIFFERENCE, LOG_RATIO, contrast_of, ratio_of
 from hermes_stats.pooling.results import PooledResult, PooledTerm
 from hermes_stats.reporting.layout.blocks import Field, Table, field, table
@@ -23,13 +24,25 @@ def sections(result: PooledResult) -> dict[str, PooledResult]:
     return {title: result.model_copy(update={"terms": terms}) for title, terms in found.items()}
 
 
+def term_labels(result: PooledResult) -> dict[str, str]:
+    """In words, for those terms that their variable and level tell apart."""
+    lines = result.legend.lines if result.legend else []
+    named = {each.term: ": ".join(filter(None, (each.variable, each.level))) for each in lines if each.term}
+    counts = Counter((AT in term, label) for term, label in named.items())
+    return {term: label for term, label in named.items() if counts[AT in term, label] == 1}
+
+
 def term_table(result: PooledResult, wide: bool, title: str = "") -> Table:
     """`wide` is for a page: both intervals always show, and a ratio stands without its logarithm."""
     terms, complete_cases = result.terms, complete_case_terms(result)
     ratio, costly = ratio_of(result.family, short=True, term=terms[0].term if title else ""), gaps_matter(result.terms)
     group = POOLED if any(complete_cases) else ""
     names = field("term", terms, lambda each: each.term)
-    linear = [field("estimate", terms, lambda each: number(each.estimate), group)] if ratio and not wide else []
+    linear = (
+        [field("estimate", terms, lambda each: number(denoised(each.estimate, each.se)), group)]
+        if ratio and not wide
+        else []
+    )
     pooled = [
         *estimate_fields(ratio or "estimate", estimates_shown(terms, ratio), group),
         p_field(terms, group),
@@ -50,16 +63,16 @@ def cost_table(result: PooledResult, wide: bool) -> Table:
     shown = any(each.title == "estimate" for each in term_table(result, wide).fields)
     fields: list[Field] = [
         field("term", terms, lambda each: each.term),
-        field("estimate", terms, lambda each: "" if shown else number(each.estimate)),
+        field("estimate", terms, lambda each: "" if shown else number(denoised(each.estimate, each.se))),
         field("se", terms, lambda each: number(each.se)),
         field("df", terms, lambda each: degrees(each.df)),
     ]
     if not gaps_matter(terms):
         return table("Standard errors (no estimate differs between imputations)", *fields)
     fields += [
-        field("sqrt(B)", terms, lambda each: number(each.root_between, 2)),
+        field("sqrt(B)", terms, lambda each: number(denoised(each.root_between, each.se), 2)),
         field("sqrt(riv)", terms, lambda each: fixed(each.root_riv)),
-        field("MC error", terms, lambda each: number(each.mc_error, 2)),
+        field("MC error", terms, lambda each: number(denoised(each.mc_error, each.se), 2)),
         field("gain", terms, lambda each: percent(each.gain)),
     ]
     return table("What the gaps cost" + (", and what imputation won" if any(fields[-1].cells) else ""), *fields)

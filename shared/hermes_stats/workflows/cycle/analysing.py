@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from os import cpu_count
 
 from hermes_stats.analysing.frame import frame_of
+from hermes_stats.analysing.legend import legend_of
 from hermes_stats.analysing.nested import likelihood_ratio_test, tested_terms
 from hermes_stats.analysing.repeated.structure import Structure
 from hermes_stats.analysing.request import AnalysisRequest
@@ -21,6 +22,7 @@ from hermes_stats.pooling.comments import beside_complete_cases
 from hermes_stats.pooling.convergence import convergence
 from hermes_stats.pooling.results import CompleteCase, PooledResult, PooledTest
 from hermes_stats.workflows.cycle.planned import left_out
+from hermes_stats.workflows.cycle.small_counts import without_small_counts
 from hermes_stats.workflows.jobs.job import Job, Parts, Steps, options_of
 from hermes_stats.workflows.jobs.local import LocalJob
 
@@ -57,7 +59,11 @@ def run_part(job: Job[AnalysisRequest], index: int) -> None:
 
 def combine(job: Job[AnalysisRequest], _: list[None]) -> PooledResult:
     request, imputation = options_of(AnalysisRequest, job.request), job.imputation()
-    return conclude(request, imputation, job.pooled(job.shared["pool"]), _workers(job, imputation.dataset))
+    result = conclude(request, imputation, job.pooled(job.shared["pool"]), _workers(job, imputation.dataset))
+    completed = (imputation.completed(index, job.shared["variables"]) for index in range(1, imputation.m + 1))
+    legend = legend_of(request, imputation.dataset, completed, [each.term for each in result.terms])
+    result = result.model_copy(update={"legend": legend})
+    return without_small_counts(result, request, imputation) if request.small_counts else result
 
 
 STEPS = Steps(split, run_part, combine)
@@ -69,13 +75,10 @@ def conclude(
     """Adds what pooling cannot know, because it takes the data or the chains."""
     with one_blas_thread():
         model = model_of(request, imputation.dataset)
-        wider = widened_model(request, imputation.dataset) if model else None
-        notices = [*imputation_notices(imputation, wider), *(model.notices if model else ()), *pooled.notices]
-        notices += unplanned_rows(imputation, request, used := variables_of(request, imputation.dataset))
-        notices += [*unplanned_weights(imputation, request, used), *variable_doubts(imputation.dataset, used)]
-        structure = Structure.of(request, imputation.dataset, model)
+        notices = [*suitability(request, imputation), *(model.notices if model else ()), *pooled.notices]
+        notices += variable_doubts(imputation.dataset, variables_of(request, imputation.dataset))
         notices = [each for each in notices if each.code != "repeated_rows"]  # the plan's was of its own analysis
-        notices += [*repeated_rows(imputation.dataset, structure), *unplanned_clusters(imputation, structure, used)]
+        notices += repeated_rows(imputation.dataset, Structure.of(request, imputation.dataset, model))
         complete_case = _complete_case(request, imputation.dataset, notices)
         tests = pooled.tests
         if request.against is not None:
@@ -86,6 +89,16 @@ def conclude(
     found = {"seed": plan and plan.seed, "iterations": plan and plan.iterations, "convergence": convergence(imputation)}
     concluded = pooled.model_copy(update={**stated, **found, "tests": tests, "notices": distinct(notices)})
     return beside_complete_cases(concluded, complete_case)
+
+
+def suitability(request: AnalysisRequest, imputation: Imputation) -> Iterator[Notice]:
+    """The imputation's own notices, and what this analysis has that it was not made for."""
+    dataset = imputation.dataset
+    model, used = model_of(request, dataset), variables_of(request, dataset)
+    yield from imputation_notices(imputation, widened_model(request, dataset) if model else None)
+    yield from unplanned_rows(imputation, request, used)
+    yield from unplanned_weights(imputation, request, used)
+    yield from unplanned_clusters(imputation, Structure.of(request, dataset, model), used)
 
 
 def _workers(job: Job[AnalysisRequest], dataset: Dataset) -> int:
