@@ -82,9 +82,9 @@ def ordered_report(
         )
     path = Path(report)
     check_writable(path)
-    word = report_format(path) == "docx" or None
     if path.is_file() and any(map(path.samefile, filter(None, map(_file_of, (data, sensitivity))))):
         raise InputError(f"Writing {path} would overwrite a file that this run reads. Choose another name.")
+    word = report_format(path) == "docx" or None
     options = ReportOptions(word=word, sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data))
     check_sensitivity(options.sensitivity, request)
     return ReportOrder(path, options)

@@ -39,6 +39,7 @@ CASES = {
     "sensitivity": Case("dataset", PLANNED | {"variable": "y", "shifts": [1], "robust": True}, {"variable": "arms"}),
     "select": Case("dataset", PLANNED | {"force": ["y"], "where": "x > -1"}, {"force": ["arms"]}),
     "select_many": Case("imputation", {"models": ["x ~ y + arm", "y ~ x"]}, {"force": ["arms"]}, face="select"),
+    "study": Case("dataset", PLANNED | {"analyses": [{"title": "A"}, {"title": "B", "model": "y ~ x"}]}),
     "analyse": Case("imputation", {"contrasts": ["y - arm[b]"]}),
     "report": Case("imputation", {"robust": True}, face="analyse"),
     "inspect": Case("imputation", {"by": "x", "points": False}, {"by": "arms"}),
@@ -73,6 +74,8 @@ class Routes:
     def _by_function(self, functions, imputation, name, case, options):
         options = {"model" if key == "models" else key: value for key, value in options.items()}
         options |= {"report": "report.html"} if name == "report" else {}
+        if name == "study":
+            return functions.study(options, "small.csv").to_dict()["analyses"]
         owner = imputation if case.reads in ("imputation", "both") else functions
         found = getattr(owner, case.face or name)(*["small.csv"] * (case.reads in ("dataset", "both")), **options)
         if name == "report":
@@ -82,6 +85,10 @@ class Routes:
     def by_command(self, name, case, options):
         inputs = {"dataset": ["small.csv"], "imputation": ["imputed.csv"], "both": ["imputed.csv", "small.csv"]}
         words, options = [case.face or name, *inputs.get(case.reads, []), "--json"], dict(options)
+        if name == "study":
+            lines = (f"{key} = {json.dumps(each).replace(': ', ' = ')}" for key, each in options.items())
+            Path("study.toml").write_text("\n".join(lines))
+            words[1:2], options = ["study.toml", "--data=small.csv"], {}
         if "results" in options:
             Path("results.json").write_text(json.dumps(options.pop("results")))
             words.append("results.json")
@@ -96,6 +103,8 @@ class Routes:
             raise hm.HermesError(ending.err.removeprefix("Error: ").strip())
         if name == "report":
             return taken("report.html")
+        if name == "study":
+            return ending.json["analyses"]
         if name == "explain":  # every command's document has notices
             return {key: each for key, each in ending.json.items() if key != "notices"}
         return hm.read_imputation("out.csv").long().to_csv() if name in ("impute", "apply") else ending.json
@@ -113,6 +122,8 @@ class Routes:
         found = self.message(name, inputs | body)
         if name in ("impute", "apply"):
             return self.client.imputation(found["imputation"]).long().to_csv()
+        if name == "study":
+            return found["analyses"]
         if name == "ampute":
             return found | {"dataset": None}
         return found["html"] if name == "report" else found["entries"][0] if name == "explain" else found

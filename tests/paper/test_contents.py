@@ -55,7 +55,7 @@ def test_counts_and_comparisons_are_those_of_pandas_and_scipy():
 )
 def test_each_family_stands_beside_its_complete_cases(model, family, words):
     result, page = report(model=model, family=family)
-    (row,) = [each for each in page.rows_of("age") if sum(" to " in cell for cell in each) == 2]
+    (row,) = [each for each in page.rows_of("age") if sum(" to " in cell and "(" not in cell for cell in each) == 2]
     figure = "ratio" if "ratio" in result.table else "estimate"
     shown = float(row[-7]), float(row[-3])
     assert shown == pytest.approx((result.table[figure]["age"], result.complete_case[figure]["age"]), rel=5e-3)
@@ -86,11 +86,11 @@ def test_the_paragraph_follows_the_spec_and_claims_nothing_else():
     for words in (
         "except that the missing values of chol were shifted by -0.5",
         "predictive mean matching with 3 donors",
-        "restricted so that chol > 2",
+        "restricted so that chol was above 2",
         "did not allow for every term",
         "4 imputed datasets were made, each by a separate chain of 8 iterations",
         "R-hat",
-        "where age > 45",
+        "where age was above 45",
         "Sandwich",
         "random seed 7",
     ):

@@ -57,7 +57,7 @@ def test_in_a_browser_it_loads_nothing_passes_axe_and_fits_the_page(folder):
         assert Axe().run(page).response["violations"] == []
         with page.expect_download() as saved:
             page.get_by_text("Save spec.toml").click()
-        assert Path(saved.value.path()).read_text() == page.locator("#spec").text_content()
+        assert Path(saved.value.path()).read_text() == page.locator("pre.file").text_content()
         for media, width in (("screen", 360), ("print", 665)):  # a phone, and A4 within its margins
             page.emulate_media(media=media)
             page.set_viewport_size({"width": width, "height": 900})

@@ -22,10 +22,13 @@ import hermes_missing_data.models
 import hermes_pooling.models
 from hermes_migrations.schema import check_current, migrate
 from hermes_missing_data.data.blobs import PIECE_BYTES, BlobStore
+from hermes_missing_data.models import StudyRow, WorkspaceRow
 from hermes_protocol.database import Database
 from hermes_protocol.errors import Unavailable
 from hermes_protocol.settings import Settings
 from hermes_stats.core import HermesError
+from hermes_stats.imputing.plan import Spec
+from hermes_stats.workflows.studying.request import StudyDefinition
 from tests.services.api import Api, ok
 from tests.services.database import query
 from tests.services.stacks import PASSWORD, Embedded
@@ -99,6 +102,23 @@ def test_large_blobs_are_cut_into_pieces_and_a_colleagues_copy_is_returned(datab
     assert query(url, "SELECT dataset_id FROM shares") == [(dataset,)]
     with pytest.raises(DBAPIError, match="only be added to"):
         query(url, "DELETE FROM audit")
+
+
+def test_a_workspace_of_the_first_release_becomes_the_study(database, url):
+    stored = json.loads(FIRST_RELEASE.read_text())
+    rows, spec = stored["rows"], {"model": "y ~ x + arm", "m": 2}
+    owner, colleague = rows["datasets"][0]["owner_id"], rows["shares"][0]["user_id"]
+    own = {"web.spec": spec, "web.job.analyse": {"id": stored["job"], "digest": ""}}
+    rows["workspaces"] = [
+        {"dataset_id": stored["dataset"], "user_id": user, "entries": entries}
+        for user, entries in ((colleague, {"web.spec": {"model": "x ~ y"}}), (owner, own))
+    ]
+    restore(database, stored)
+    migrate(database)
+    with database.reading() as session:
+        study = StudyDefinition.model_validate(session.get(StudyRow, stored["dataset"]).definition)
+        assert session.get(WorkspaceRow, (stored["dataset"], colleague)).entries == {"web.spec": {"model": "x ~ y"}}
+    assert (study.spec, [each.model for each in study.analyses]) == (Spec(**spec), ["y ~ x + arm"])
 
 
 @pytest.mark.slow

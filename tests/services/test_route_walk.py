@@ -64,6 +64,8 @@ def test_a_reader_reads_and_changes_nothing(server, analyst, routes, ids):
             continue
         elif route.path.endswith("/workspace"):  # each user's own
             expected = {200, 204}
+        elif route.path.endswith("/study/report"):  # it has not been run
+            expected = {404}
         elif verb:  # its example names variables that this dataset lacks, which only a reader could find out
             expected = {403} if getattr(verb, "writes", False) else {200, 202, 422}
         else:
@@ -79,9 +81,10 @@ def test_a_share_to_analyse_reaches_no_rows(server, analyst, routes, ids):
     about = [route for route in routes if route.names("dataset", "imputation")]
     assert {route.path.split("/", 2)[2] for route in about if route.send(user, ids).status_code != 403} == {
         *(f"datasets/{{dataset_id}}{part}" for part in ("", "/dictionary", "/imputations", "/workspace")),
+        *(f"datasets/{{dataset_id}}/study{part}" for part in ("", "/results", "/report")),
         "imputations/{imputation_id}",
         *(f"messages/{name}" for name in ("describe", "plan", "analyse", "report", "sensitivity", "validate")),
-        *(f"messages/{name}" for name in ("select", "select_many")),
+        *(f"messages/{name}" for name in ("select", "select_many", "study")),
     }
     for job in user.pages("/v1/jobs", "jobs"):
         ok(user.post(f"/v1/jobs/{job['id']}/cancel"))

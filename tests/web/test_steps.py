@@ -23,7 +23,7 @@ def plan_of(visitor, study):
 
 
 def stated(analyst, study):
-    return ok(analyst.get(f"/v1{study}/workspace"))["entries"]["web.spec"]
+    return ok(analyst.get(f"/v1{study}/study"))["spec"]
 
 
 @pytest.fixture

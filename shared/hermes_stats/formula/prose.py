@@ -44,6 +44,11 @@ def in_words(expression: Expression, dataset: Dataset, within: int = 0) -> str:
             return value
         case Unary("not", Binary(operator, left, right)) if operator in _OPPOSITES:
             return in_words(Binary(_OPPOSITES[operator], left, right), dataset, within)
+        case Unary("not", Binary("and" | "or" as operator, left, right)):
+            other = "or" if operator == "and" else "and"
+            return in_words(Binary(other, Unary("not", left), Unary("not", right)), dataset, within)
+        case Unary("not", Unary("not", operand)):
+            return in_words(operand, dataset, within)
         case Unary("not", Member(operand, options)):
             return f"{in_words(operand, dataset, 3)} was not {_either(options, dataset)}"
         case Unary(operator, operand):

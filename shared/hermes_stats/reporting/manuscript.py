@@ -54,7 +54,7 @@ def _methods(analyses: Titled, groups: Sequence[Sequence[str]], main: str) -> Se
     paragraphs = [" ".join(methods.on_missing_values(first))]
     apart = {name for group in groups[1:] for name in group}
     for name, found in analyses.items():
-        own = [each for each in on_analysis(found) if each not in said]
+        own = [each for each in on_analysis(found, bool(found.result.terms)) if each not in said]
         said.update(own)
         if own and name in apart and found.filled:
             own.append(f"The data were imputed afresh to suit this analysis ({found.result.m} imputed datasets).")

@@ -23,7 +23,7 @@ class Drawing:
         self._request, self._is_incidence = request, request.analysis == "cumulative_incidence"
         exits, picked = model.response(dataset.values)[0], rows_of(request, dataset).picked
         last = float(np.nanmax(exits[picked] if (exits[picked] > 0).any() else exits))
-        self._grid = round_steps(0, last, _STEPS, beyond=True)
+        self._grid = np.union1d(round_steps(0, last, _STEPS, beyond=True), request.times)
         self.times: list[float] = round_steps(0, last, _TIMES).tolist()
 
     def pooled(self, completed: Iterable[Dataset]) -> list[StepCurve]:

@@ -30,7 +30,7 @@ _PACKAGES: dict[str | None, str] = {"r": "R", "pspp": "PSPP"}
 _ESTIMANDS = {"att": "the treated", "overlap": "those who could have had either treatment (overlap weights)"}
 
 
-def on_analysis(found: Findings) -> Iterator[str]:
+def on_analysis(found: Findings, with_complete_cases: bool = True) -> Iterator[str]:
     request, result = found.request, found.result
     if found.model and request.analysis in REGRESSIONS:
         done = _fitted(found, found.model)
@@ -58,7 +58,7 @@ def on_analysis(found: Findings) -> Iterator[str]:
     if request.against and (tests := [words for name, words in _TESTS.items() if name in (result.tests or {})]):
         smaller = _terms(found, request.model_copy(update={"model": request.against}).bound(found.dataset))
         yield f"The model was compared with one of {joined(smaller) or 'no terms'} by {joined(tests)}."
-    if found.rows(incomplete=True) and (complete_case := result.complete_case):
+    if with_complete_cases and found.rows(incomplete=True) and (complete_case := result.complete_case):
         if not complete_case.terms and not complete_case.statistics:
             yield "The complete cases gave no answer to compare with."
         else:

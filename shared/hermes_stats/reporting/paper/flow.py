@@ -7,6 +7,9 @@ from textwrap import fill
 
 from hermes_stats.analysing.rows import rows_of
 from hermes_stats.core.wording import joined
+from hermes_stats.formula import parse_expression
+from hermes_stats.formula.prose import in_words
+from hermes_stats.formula.syntax import Unary
 from hermes_stats.pooling.suppression import is_small
 from hermes_stats.reporting.layout import figures
 from hermes_stats.reporting.layout.colours import INK
@@ -56,7 +59,7 @@ def _counts(found: Findings) -> Iterator[tuple[str, float, str]]:
     rows, spec, changes = float(found.rows_read), found.spec, found.row_changes
     reasons = {
         "footer": ("Patients' rows", "Totals or notes"),
-        "include": ("Eligible", f"Left out, unless {found.words(spec.include)}" if spec.include else "Not eligible"),
+        "include": ("Eligible", _because(found, spec.include) if spec.include else "Not eligible"),
         "undecided": ("Eligible", "Left out, since a gap left their eligibility open"),
         "duplicates": ("Without copies", "Copies of another row"),
         "visits": ("With every visit", "Added for missed visits"),
@@ -68,7 +71,7 @@ def _counts(found: Findings) -> Iterator[tuple[str, float, str]]:
         yield (
             "Chosen for this analysis",
             (rows := float(sum(picked)) / len(picked)),
-            f"Left out, unless {found.words(where)}",
+            _because(found, where),
         )
     blank = [
         found.label(e.name)
@@ -77,6 +80,10 @@ def _counts(found: Findings) -> Iterator[tuple[str, float, str]]:
     ]
     analysed = found.result.rows if found.request.model else None
     yield "Analysed", analysed or rows, f"No value for {joined(blank, 4, 'or') or 'a variable of the model'}"
+
+
+def _because(found: Findings, condition: str) -> str:
+    return f"Left out, as {in_words(Unary('not', parse_expression(condition)), found.dataset)}"
 
 
 def flow(found: Findings) -> Figure:

@@ -82,9 +82,12 @@ class _Writer:
             spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.05
         journal = styles.add_style("Journal Table", WD_STYLE_TYPE.TABLE)
         journal.base_style = styles["Normal Table"]
-        borders = _element(_element(journal.element, "tblPr"), "tblBorders")
+        borders = _element(look := _element(journal.element, "tblPr"), "tblBorders")
         for side in ("top", "bottom"):
             _element(borders, side, val="single", sz="8", color="000000")
+        margins = _element(look, "tblCellMar")
+        for side in ("left", "right"):
+            _element(margins, side, w="45", type="dxa")
         self._cell_style = styles["Table Text"].style_id
 
     def text(self, text: str, style: str = "Normal") -> Any:
@@ -97,7 +100,7 @@ class _Writer:
             case Paragraph(text) | Quotation(text):
                 self.text(text)
             case Verbatim(text) | File(_, text):
-                self.text(text.rstrip(), "Code")
+                self.text(text.rstrip().replace("\n\n", "\n"), "Code")
             case Bullets(title, items):
                 self.text(title, "Heading 2")
                 for item in items:
@@ -132,8 +135,8 @@ class _Writer:
         lines = [*heads, *zip(*(each.cells for each in fields), strict=True)]
         made = self._file.add_table(0, len(fields), "Journal Table")
         made.autofit = False
-        for column, share in zip(made.columns, _shares(table), strict=True):
-            column.width = Inches(_WIDTH * share)
+        for column, width in zip(made.columns, _widths(table), strict=True):
+            column.width = Inches(width)
         for number, line in enumerate(lines):
             row, is_head = made.add_row(), number < len(heads)
             for tag in ("cantSplit", "tblHeader")[: 1 + is_head]:
@@ -161,11 +164,19 @@ class _Writer:
         return second.getvalue()
 
 
-def _shares(table: Table) -> list[float]:
-    """Of the width. A number stays on one line, while words and titles may wrap."""
-    needs = []
-    for place, each in enumerate(table.fields):
-        longest = max(map(len, each.cells), default=0)
-        words = max(map(len, f"{each.title} {each.group}".split()), default=0)
-        needs.append(max(min(longest, 40 if each.words else 26) if each.words or not place else longest, words, 3) + 3)
-    return [each / sum(needs) for each in needs]
+def _widths(table: Table) -> list[float]:
+    """In inches. Each column holds its longest word. Figures then get room to stay on one line, and last words do."""
+
+    def inches(texts: Iterable[str]) -> float:
+        return 0.1 + 0.064 * max(map(len, texts), default=0)
+
+    least = [inches(word[:24] for text in (e.title, *e.cells) for word in text.split()) for e in table.fields]
+    widths = [max(least[0], 1.1), *least[1:]]
+    for are_words in (False, True):
+        lacking = [
+            max(inches([*each.cells, each.title[:22]]) * 0.9 - width, 0) * (are_words == (each.words or not place))
+            for place, (each, width) in enumerate(zip(table.fields, widths, strict=True))
+        ]
+        share = min(max(_WIDTH - sum(widths), 0) / (sum(lacking) or 1), 1)
+        widths = [width + share * more for width, more in zip(widths, lacking, strict=True)]
+    return [each * _WIDTH / sum(widths) for each in widths]

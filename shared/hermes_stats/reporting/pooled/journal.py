@@ -112,7 +112,7 @@ def _effect_table(
     head, cases_of = f"{ratio or 'Estimate'} (95% CI)", result.complete_case.rows if result.complete_case else 0
     main = "Adjusted" if has_crude else "After imputation" if cases else ""
     heads = [("Characteristic", ""), ("N", ""), ("Events", ""), (head, "Unadjusted"), ("p", "Unadjusted")]
-    heads += [(head, main), ("p", main), (head, f"Complete cases (N = {cases_of:,})")]
+    heads += [(head, main), ("p", main), (head, f"{cases_of:,} complete cases")]
     subject = f" for {_subject(result.legend)}" if result.legend else ""
     return _of_rows(title or f"{(ratio_of(result.family) or 'coefficient').capitalize()}s{subject}", heads, rows)
 
@@ -205,8 +205,11 @@ def _curves(result: PooledResult, legend: Legend, cells: StatisticIndex) -> Tabl
 
     rows = [row("N", lambda each: _count(each.rows)), row("Events", lambda each: _count(each.events))]
     rows += [row("Median (95% CI)", lambda e: median(cells.get(QUANTILES, "median", e.group)))] * (kind == SURVIVAL)
+    for title in (each for each in cells.tables if each.startswith("Restricted mean")):
+        means = (cells.get(title, "mean", each.group) for each in legend.curves)
+        rows.append([f"{title} (95% CI)", *(with_interval(e.estimate, e.low, e.high) if e else HIDDEN for e in means)])
     rows.append([f"{kind} (95% CI), by {legend.outcome}", *[""] * len(legend.curves)])
     for name in map(number_label, times):
         rows.append([f"  {name}", *(at(cells.get(kind, name, each.group)) for each in legend.curves)])
     heads = [("", ""), *((group_label(result, each.group), "") for each in legend.curves)]
-    return _of_rows(f"{kind}, with as the event {_subject(legend)}", heads, rows)
+    return _of_rows(f"{kind} (event: {_subject(legend)})", heads, rows)

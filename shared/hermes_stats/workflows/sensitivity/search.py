@@ -8,6 +8,7 @@ from statistics import fmean
 from hermes_stats.analysing.repeated.adjusted_means import AT
 from hermes_stats.core import InputError, Notice, distinct
 from hermes_stats.data import Chain
+from hermes_stats.data.imputed import TRUNKS
 from hermes_stats.formula import names
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import bound
@@ -54,10 +55,8 @@ class Search:
     def next_round(self) -> list[Batch]:
         """Empty once all is done."""
         while self._wanted is not None:
-            left = {
-                point: [index for index in range(1, self._m + 1) if index not in self._runs[point]]
-                for point in self._wanted
-            }
+            by_trunk = sorted(range(1, self._m + 1), key=lambda index: (index - 1) % TRUNKS)  # a batch runs its own
+            left = {point: [index for index in by_trunk if index not in self._runs[point]] for point in self._wanted}
             if count := sum(map(len, left.values())):
                 size = max(_CHAINS_IN_A_BATCH, count // _MOST_BATCHES)
                 return [
