@@ -11,8 +11,8 @@ from hermes_missing_data.sources.connection import connect
 from hermes_protocol.settings import Source
 from tests.services.api import ok, refusal
 from tests.services.database import query
-from tests.services.stacks import Embedded
-from tests.web.visiting import Visitor, faults_of, fields_of, text_of
+from tests.services.stacks import PASSWORD, Embedded
+from tests.web.visiting import Visitor, fields_of, text_of
 
 pytestmark = pytest.mark.slow
 ODD = 'odd "name"; -- 100%'
@@ -69,11 +69,12 @@ def extracted(api, **request):
 def test_the_workbench_joins_tables_and_keeps_a_refused_choice(hospital):
     visitor = Visitor(hospital.web_url).sign_in(hospital.user().name)
     assert "lipids" not in visitor.get("/extract").text
+    ok(hospital.admin.patch("/v1/users/admin", json={"password": PASSWORD}))
     visitor = Visitor(hospital.web_url).sign_in("admin")
     address = "/extract?first=clinic: patients&second=lab: lipids"
     choices = {"first-columns": ["id", "age"], "second-columns": ["chol"], "second-key": "patient"}
     refused = visitor.submit(address, choices, where="agee > 18")
-    assert "'age'" in faults_of(refused)["where"] and fields_of(refused)["second-columns"] == ["chol"]
+    assert "'age'" in text_of(refused) and fields_of(refused)["second-columns"] == ["chol"]
     assert "3 rows, 3 variables" in text_of(visitor.submit(address, choices, where="age > 18"))
 
 

@@ -68,5 +68,5 @@ def test_no_page_fails(embedded, visitor, kind):
         visitor.settled(f"{study}/run")
         assert visitor.post(f"{study}/{step}", data={"csrf": csrf, **form}).status_code < 500, step
     visitor.settled(f"{study}/study")
-    crawl(visitor, study)
+    assert ("/datasets//study/report?format" in crawl(visitor, study)) == (kind not in ("one row", "all gaps"))
     assert "crashed" not in embedded.log[before:]  # in a job

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import hermes_mi as hm
+from hermes_stats.imputing.plan import Spec
 from hermes_stats.models.families import FAMILIES
 from tests.services.api import ENDLESS, ok, small_study
 from tests.web.visiting import Visitor, faults_of, fields_of, link, text_of
@@ -23,7 +24,7 @@ def plan_of(visitor, study):
 
 
 def stated(analyst, study):
-    return ok(analyst.get(f"/v1{study}/study"))["spec"]
+    return Spec(**ok(analyst.get(f"/v1{study}/study"))["spec"]).model_dump(exclude_defaults=True)
 
 
 @pytest.fixture

@@ -1,11 +1,14 @@
 """The pages for sensitivity analysis, validation and variable selection."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from starlette.responses import Response
 
 from hermes_protocol.resources import ImputationView, JobView
+from hermes_stats.analysing.request import REGRESSIONS
+from hermes_stats.core import InputError
 from hermes_stats.models.families import is_intercept
 from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.pooled.terms import term_labels
@@ -40,7 +43,9 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
     analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
     names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
     fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
-    terms, at_stake = _terms(study, imputation, spec) if "model" in spec and names else ({}, "")
+    terms, at_stake = dict[str, str](), ""
+    with suppress(InputError):  # the page of results says why
+        terms, at_stake = _terms(study, imputation, spec) if "model" in spec and names else ({}, "")
     own = next((each for each in names if at_stake.partition("[")[0] == each), fields["variable"])
     fields |= {"second": "", "terms": joined([at_stake] if at_stake else []), "variable": own}
     return _ask(
@@ -58,8 +63,10 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
 
 def _terms(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> tuple[dict[str, str], str]:
     """The choices, and the one to start with."""
-    job = study.obtain("analyse", {"imputation": imputation.id}, "planned")
-    if not job.result:
+    shown = analysis_of(study, imputation)
+    is_on_show = shown["analysis"] in REGRESSIONS and shown.get("model") == spec["model"]
+    keys = {key: shown[key] for key in ("analysis", "cluster", "visit", "where") if is_on_show and key in shown}
+    if not (job := study.obtain("analyse", {"imputation": imputation.id, **keys}, "planned")).result:
         return {}, ""
     result = PooledResult.model_validate(job.result)
     terms, labels = [each for each in result.terms if not is_intercept(each.term)], term_labels(result)
@@ -67,7 +74,7 @@ def _terms(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> tu
     stated = [each for each in terms if each.term.partition("[")[0] == effect]
     found = [each for each in terms if each.low * each.high > 0 and each.root_between]
     nearest = min(found, key=lambda each: min(abs(each.low), abs(each.high)) / (each.root_between or 1), default=None)
-    first = stated[0] if stated else nearest
+    first = None if result.analysis == "mmrm" else stated[0] if stated else nearest  # a trial has its last visit
     return {joined([each.term]): labels.get(each.term, each.term) for each in terms}, first.term if first else ""
 
 

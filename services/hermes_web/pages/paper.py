@@ -40,7 +40,7 @@ def paper(visit: Visit) -> Response:
         form=form if visit.posted else Form.showing({"name": kept.title, "small_counts": kept.small_counts}),
         view=view,
         is_running=bool(view.run and view.run.state in ACTIVE),
-        shown={title: (result_blocks(each), result_plots(each)) for title, each in found.items()},
+        contents={title: (result_blocks(each), result_plots(each)) for title, each in found.items()},
         comparison=compared({each.title: each.found.result for each in chosen if each.found}) if chosen else None,
     )
 

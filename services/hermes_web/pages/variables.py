@@ -28,7 +28,7 @@ def types(visit: Visit) -> Response:
     shown = Form.showing({k: v for at, each in variables.items() for k, v in _fields(at, entries[each.name]).items()})
     if visit.form["doubt"]:
         with visit.form.checking():
-            settle(study, visit.form["doubt"], visit.form["do"])
+            settle(study, *visit.form["doubt"].partition(" ")[::2])
             return study.go("types", saved=1)
         shown.errors = visit.form.errors
     elif visit.posted:

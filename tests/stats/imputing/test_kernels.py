@@ -108,7 +108,7 @@ def test_nearest_windows(rng, size):
 
 
 @given(generators)
-def test_radix_sort(rng):
+def test_predictions_are_sorted_stably(rng):
     values = (rng.normal(size=200) * 10.0 ** rng.integers(-3, 4, 200)).round(2).astype(np.float32) + 0
     order, ordered = _sorted(values)
     np.testing.assert_array_equal(order, np.argsort(values, kind="stable"))

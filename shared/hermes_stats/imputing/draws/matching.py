@@ -70,7 +70,9 @@ def _weighted(weight_below: Floats, first: Integers, end: Integers, uniforms: Fl
 
 
 def _sorted(predictions: Floats) -> tuple[Integers, Floats]:
-    """The order of the predictions, and the predictions in it."""
-    order, ordered = np.empty(len(predictions), np.int64), np.empty_like(predictions)
-    loops.radix_sort(predictions.view(np.uint32), order, ordered.view(np.uint32))
-    return order, ordered
+    """The stable order of the predictions, and the predictions in it. Sorting whole numbers beats an argsort."""
+    keys = np.empty(len(predictions), np.uint64)
+    loops.sort_keys(predictions.view(np.uint32), keys)
+    keys.sort()
+    keys &= np.uint64(2**32 - 1)
+    return keys.view(np.int64), predictions.take(keys.view(np.int64), mode="clip")

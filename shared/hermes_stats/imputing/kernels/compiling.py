@@ -50,7 +50,7 @@ def compile_kernels() -> None:
     loops.predict(design, index, design[0], design[0])
     loops.replace_column(design, np.zeros((1, 1, 1)), np.ones(1, np.uint64), np.zeros((1, 1)), index[:0], 0, design[0])
     loops.nearest_windows(design[0], design[0], 1, index)
-    loops.radix_sort(design[0].view(np.uint32), index, np.zeros(1, np.uint32))
+    loops.sort_keys(design[0].view(np.uint32), np.zeros(design.shape[1], np.uint64))
     loops.standardise(np.zeros(1), 0.0, 1.0, design[0])
     loops.moments(np.zeros(1))
     loops.association(np.ones((1, 1)), np.zeros(1, bool))

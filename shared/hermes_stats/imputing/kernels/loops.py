@@ -57,8 +57,10 @@ def gather(design: Floats, rows: Integers, columns: Integers, out: Floats) -> No
 @kernel(reorder_sums=True)
 def predict(design: Floats, rows: Integers, coefficients: Floats, out: Floats) -> None:
     """out = design[rows] @ coefficients. Unlike in BLAS, equal rows give equal bits, so ties stay ties."""
+    are_scattered = 2 * len(rows) < len(design)  # the processor foresees the others by itself
     for i in range(len(rows)):
-        _look_ahead(design, rows, i + _BLOCK)
+        if are_scattered:
+            _look_ahead(design, rows, i + _BLOCK)
         row = design[np.uintp(rows[i])]
         total = np.float32(0)
         for j in range(len(coefficients)):
@@ -148,29 +150,13 @@ def pick(log_weights: Floats, uniforms: Floats, out: Integers) -> None:
 
 
 @kernel()
-def radix_sort(bits: Integers, order: Integers, ordered: Integers) -> None:
-    """A stable sort of float32 values, given and returned as their bits, in three passes of 11 bits."""
-    one, sign, digit = np.uint64(1), np.uint64(2**31), np.uint64(2047)
-    keys, spare, counts = np.empty(len(bits), np.uint64), np.empty(len(bits), np.uint64), np.zeros(3 * 2048, np.uint32)
+def sort_keys(bits: Integers, out: Integers) -> None:
+    """Whole numbers that sort as these float32 values do, given as their bits. Each has its place in its lower half."""
+    sign = np.uint32(2**31)
     for i in range(len(bits)):
         # With negative numbers inverted and the sign bit flipped, floats sort as unsigned integers do.
-        key = np.uint64(bits[i]) ^ (sign + sign - one if bits[i] >= sign else sign)
-        keys[i] = key << np.uint64(31) | np.uint64(i)
-        for turn in range(3):
-            counts[np.uint64(2048 * turn) + (key >> np.uint64(11 * turn) & digit)] += 1
-    for turn in range(3):
-        starts, total, shift = counts[2048 * turn :], 0, np.uint64(31 + 11 * turn)
-        for j in range(2048):
-            starts[j], total = total, total + starts[j]
-        for i in range(len(bits)):
-            bucket = keys[i] >> shift & digit
-            spare[starts[bucket]] = keys[i]
-            starts[bucket] += 1
-        keys, spare = spare, keys
-    for i in range(len(bits)):
-        order[i] = keys[i] & (sign - one)
-        key = keys[i] >> np.uint64(31)
-        ordered[i] = key ^ (sign if key >= sign else sign + sign - one)
+        key = np.uint32(~bits[i]) if bits[i] >= sign else np.uint32(bits[i] | sign)
+        out[i] = np.uint64(key) << np.uint64(32) | np.uint64(i)
 
 
 @kernel()
