@@ -51,7 +51,7 @@ def get_report(call: UserCall, dataset_id: str, format: Literal["docx", "html"] 
 
 @router.get("/file", **file_route("application/toml"))
 def get_file(call: UserCall, dataset_id: str) -> Response:
-    """The study for `hermes-mi study`, with the dictionary's corrections and the options that the file was read with."""
+    """The study for `hermes-mi study`, with the dictionary's corrections and the file's read options."""
     return Response(
         studies.study_file(call, dataset_id), headers=attachment("study.toml"), media_type="application/toml"
     )

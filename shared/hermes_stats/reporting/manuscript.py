@@ -95,7 +95,7 @@ def _reproducing(analyses: Titled, groups: Sequence[Sequence[str]]) -> Section:
     first = analyses[groups[0][0]]
     lead = (
         "With the same data, the study's file gives these numbers again. A later version may choose other "
-        "imputation models unasked; given to its run command as a spec, the plans below hold it to those that were used here."
+        "imputation models unasked. Given to its run command as a spec, each plan below holds it to those used here."
     )
     parts: list[Part] = [Facts(reproducibility.facts(first)), Paragraph(lead)]
     for number, names in enumerate(groups, 1):

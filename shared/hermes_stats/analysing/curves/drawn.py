@@ -12,15 +12,16 @@ from hermes_stats.analysing.summaries import round_steps
 from hermes_stats.core import Floats
 from hermes_stats.data import Dataset
 from hermes_stats.models.families import FINE_GRAY
-from hermes_stats.models.model import Model
+from hermes_stats.models.model import Model, bind_model
 from hermes_stats.pooling.legend import StepCurve
 
-_STEPS, _TIMES = 500, 7
+_STEPS, _TIMES = 500, 9
 
 
 class Drawing:
     def __init__(self, request: AnalysisRequest, model: Model, dataset: Dataset) -> None:
         self._request, self._is_incidence = request, request.analysis == "cumulative_incidence"
+        self._model = bind_model(model.text, dataset, FINE_GRAY.name if self._is_incidence else None, request.censoring)
         exits, picked = model.response(dataset.values)[0], rows_of(request, dataset).picked
         last = float(np.nanmax(exits[picked] if (exits[picked] > 0).any() else exits))
         self._grid = np.union1d(round_steps(0, last, _STEPS, beyond=True), request.times)
@@ -34,7 +35,7 @@ class Drawing:
         return [self._curve(group, *map(np.array, zip(*each, strict=True))) for group, each in found.items()]
 
     def _of_one(self, dataset: Dataset) -> Iterator[tuple[str, tuple[Floats, ...]]]:
-        groups, grid = CurveGroups(self._request, dataset, FINE_GRAY.name if self._is_incidence else None), self._grid
+        groups, grid = CurveGroups(self._request, dataset, model=self._model), self._grid
         for group, rows in groups.members.items():
             steps, (exits, events, *beside) = groups.steps(rows), (each[rows] for each in groups.response)
             if len(exits):

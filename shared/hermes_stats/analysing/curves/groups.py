@@ -13,14 +13,19 @@ from hermes_stats.analysing.rows import groups_of
 from hermes_stats.core import Flags, Floats, InputError, Notice
 from hermes_stats.data import Dataset
 from hermes_stats.formula.outcome import NO_ENTRY
-from hermes_stats.models.model import bind_model
+from hermes_stats.models.model import Model, bind_model
 from hermes_stats.models.partial_likelihood import merged
 from hermes_stats.pooling.results import PackageResult, Statistic
 
 
 class CurveGroups:
-    def __init__(self, request: AnalysisRequest, dataset: Dataset, family: str | None = None) -> None:
-        self._frame = frame = frame_of(request.model_copy(update={"family": family}), dataset, is_curve=True)
+    def __init__(
+        self, request: AnalysisRequest, dataset: Dataset, family: str | None = None, model: Model | None = None
+    ) -> None:
+        """`model` is the request's in that family, where it has been bound already."""
+        self._frame = frame = frame_of(
+            request.model_copy(update={"family": family}), dataset, is_curve=True, model=model
+        )
         self.response, self.survey = frame.model.response(frame.values), frame.survey
         if not len(frame.rows) or self.response[0].min() < 0:
             raise InputError("No row has a time, an event and a group, or some times are negative. Check the data.")

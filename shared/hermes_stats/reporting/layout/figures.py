@@ -1,4 +1,4 @@
-"""What all plots share: one look, their files, and users' text kept as text. matplotlib loads only when one is drawn."""
+"""What all plots share: one look, and users' text kept as text. matplotlib loads only when one is drawn."""
 
 import io
 import threading
