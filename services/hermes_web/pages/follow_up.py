@@ -65,7 +65,9 @@ def _terms(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> tu
     """The choices, and the one to start with."""
     shown = analysis_of(study, imputation)
     is_on_show = shown["analysis"] in REGRESSIONS and shown.get("model") == spec["model"]
-    keys = {key: shown[key] for key in ("analysis", "cluster", "visit", "where") if is_on_show and key in shown}
+    keys: dict[str, Any] = {
+        key: shown[key] for key in ("analysis", "cluster", "visit", "where") if is_on_show and key in shown
+    }
     if not (job := study.obtain("analyse", {"imputation": imputation.id, **keys}, "planned")).result:
         return {}, ""
     result = PooledResult.model_validate(job.result)

@@ -39,7 +39,7 @@ def types(visit: Visit) -> Response:
     with suppress(InputError):  # a spec that no longer fits is reported where it is used
         job = describing_as_read(study) if study.shows_rows else None
     values = _window(study) | {"variables": variables, "pager": pager, "types": get_args(VariableType), "checking": job}
-    return study.page("study/types", doubts=doubts_of(study, job), form=form, **values)
+    return study.page("study/types", None, doubts=doubts_of(study, job), form=form, **values)
 
 
 def _window(study: Study) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from hermes_stats.analysing.rows import groups_by
 from hermes_stats.analysing.weighting.propensity import score_model
 from hermes_stats.core.formatting import amount
 from hermes_stats.core.wording import joined
+from hermes_stats.formula.design import RandomEffect
 from hermes_stats.formula.operands import number_label
 from hermes_stats.formula.prose import in_words
 from hermes_stats.models.families import FAMILIES, LOG_RATIO
@@ -87,10 +88,7 @@ def _fitted(found: Findings, model: Model) -> str:
             f"by generalised estimating equations, with an {working} working correlation",
         )
     elif model.random:
-        effects = (
-            f"{joined(['an intercept'] * each.intercept + [f'a slope in {e}' for e in _terms(found, model.of_effect(each))])} by {found.labels(each.groups)}"
-            for each in model.random
-        )
+        effects = (_random_effect(found, model, each) for each in model.random)
         kind, how = (
             f"{family.title} mixed model",
             "by REML" if family.is_least_squares else "by Laplace's approximation",
@@ -104,6 +102,11 @@ def _fitted(found: Findings, model: Model) -> str:
     return f"A{'n' * (kind[0] in 'aeiou')} {kind} of {outcome}{terms}{offsets} was fitted {how}".strip() + ","
 
 
+def _random_effect(found: Findings, model: Model, effect: RandomEffect) -> str:
+    slopes = [f"a slope in {each}" for each in _terms(found, model.of_effect(effect))]
+    return f"{joined(['an intercept'] * effect.intercept + slopes)} by {found.labels(effect.groups)}"
+
+
 def _size(found: Findings) -> Iterator[str]:
     legend, rows = found.result.legend, found.result.rows
     if legend and legend.event:
@@ -111,7 +114,8 @@ def _size(found: Findings) -> Iterator[str]:
     if legend and found.model and rows:
         clusters = f" in {legend.clusters:,.0f} clusters" if legend.clusters else ""
         events = f", with {legend.events:,.0f} events" if legend.events is not None else ""
-        yield f"The analysis included {rows:,.0f} records{clusters}{events}{', on average over the imputations' * bool(rows % 1)}."
+        mean = ", on average over the imputations" * bool(rows % 1)
+        yield f"The analysis included {rows:,.0f} records{clusters}{events}{mean}."
 
 
 def _further(found: Findings) -> Iterator[str]:
@@ -126,8 +130,8 @@ def _further(found: Findings) -> Iterator[str]:
     if request.propensity:
         score = score_model(request, found.dataset)
         yield (
-            f"A propensity score for {found.label(score.variables[0])} was fitted on {joined(_terms(found, score), 40)} "
-            "by logistic regression within each dataset, and "
+            f"A propensity score for {found.label(score.variables[0])} was fitted on "
+            f"{joined(_terms(found, score), 40)} by logistic regression within each dataset, and "
             f"records were weighted to stand for {_ESTIMANDS.get(request.estimand or '', 'all patients')}. Sandwich "
             "standard errors took the weights as known, and balance was judged by standardised differences."
         )
@@ -158,8 +162,10 @@ def _of_model(found: Findings, model: Model) -> Iterator[str]:
         if predictor.spline:  # its boundary is two patients' values, and is not quoted
             knots = [f"{each:.3g}" for each in predictor.spline[1].knots[1:-1]]
             at = f" with inner knots at {joined(knots)}" if knots else ""
-            yield f"The effect of {in_words(predictor.operand.expression, found.dataset)} was a natural cubic spline{at}."
+            variable = in_words(predictor.operand.expression, found.dataset)
+            yield f"The effect of {variable} was a natural cubic spline{at}."
     if len(model.beside) > len(model.strata):
         yield f"Records were at risk only from {in_words(model.beside[0], found.dataset)} on."
     if model.strata:
-        yield f"Each stratum of {joined([in_words(each, found.dataset) for each in model.strata])} had its own baseline hazard."
+        strata = joined(in_words(each, found.dataset) for each in model.strata)
+        yield f"Each stratum of {strata} had its own baseline hazard."

@@ -60,7 +60,10 @@ def amounts(found: Findings) -> str:
         made += f", each by a separate chain of {counted(found.plan.iterations, 'iteration')}"
     rule = ""
     if found.spec.m == "auto" and not found.plan.applied:
-        rule = "; their number was chosen so that standard errors would vary by no more than about 5% on a rerun (von Hippel 2020)"
+        rule = (
+            "; their number was chosen so that standard errors would vary by no more than about 5% on a rerun "
+            "(von Hippel 2020)"
+        )
         rule = "; their number stopped at its automatic limit" if found.has_notice("m_capped") else rule
     return f"In all, {made}{rule}."
 

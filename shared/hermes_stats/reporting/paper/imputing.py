@@ -41,7 +41,10 @@ def _departures(found: Findings) -> Iterator[str]:
     for name, variable in found.drawn.items():
         if written := len(found.dataset[name].censored):
             count = "some" if found.least else f"{written:,}"
-            yield f"{count} of the missing values of {found.label(name)} were known to lie beyond a limit, and were drawn there"
+            yield (
+                f"{count} of the missing values of {found.label(name)} were known to lie beyond a limit, "
+                "and were drawn there"
+            )
         changes = ["taken to lie beyond a limit"] if variable.censored and not written else []
         changes += (
             [f"drawn from the model of the rows where {found.words(variable.donor_group)}"]

@@ -59,7 +59,8 @@ def _imputation(found: Findings) -> Iterator[str]:
     if left := [
         each.name for each in found.incomplete if each.name in found.analysed and each.name not in found.filled
     ]:
-        yield f"Records that lacked {joined(map(found.label, left), word='or')}, which was not imputed, were left out where it was used."
+        lacked = joined(map(found.label, left), word="or")
+        yield f"Records that lacked {lacked}, which was not imputed, were left out where it was used."
 
 
 def _models(found: Findings) -> Iterator[str]:

@@ -70,7 +70,8 @@ def sentences(found: Findings) -> Iterator[str]:
     if shifted := found.sensitivity:
         yield (
             "To assess sensitivity to values missing not at random, the imputation and the analysis were repeated "
-            f"({counted(shifted.m, 'imputation')} each time) with {joined(_moved(each, found) for each in shifted.axes)}, and the "
+            f"({counted(shifted.m, 'imputation')} each time) with "
+            f"{joined(_moved(each, found) for each in shifted.axes)}, and the "
             "points were sought at which a 95% interval began or ceased to include no effect (Cro and others 2020)."
         )
 
@@ -84,4 +85,5 @@ def _moved(axis: Axis, found: Findings) -> str:
     )
     span = " to ".join(dict.fromkeys(f"{each(axis.values):g}" for each in (min, max)))
     how = "multiplied" if axis.kind == "scale" else "shifted"
-    return f"the imputed values of {found.label(axis.variable)}{rows}{like} {how} by {span}{' in log odds' * bool(axis.levels)}"
+    unit = " in log odds" * bool(axis.levels)
+    return f"the imputed values of {found.label(axis.variable)}{rows}{like} {how} by {span}{unit}"

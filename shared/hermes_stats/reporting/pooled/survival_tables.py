@@ -58,7 +58,8 @@ def curve_tests(result: PooledResult) -> Iterator[str]:
             said = f"{_TESTS[test.name]} that the curves are the same: {p_is(test.p)}"
             figures = f"F = {number(denoised(test.statistic, 1))} on {degrees(test.df1)} and {degrees(test.df)} df"
             if test.df is None:
-                said += f" (chi-square {number(denoised((test.statistic or 0) * (test.df1 or 1), 1))} on {degrees(test.df1)} df)"
+                chi_square = denoised((test.statistic or 0) * (test.df1 or 1), 1)
+                said += f" (chi-square {number(chi_square)} on {degrees(test.df1)} df)"
             else:
                 said += (
                     f" (its chi-squares, pooled over the imputations, give {figures})" if test.riv else f" ({figures})"
