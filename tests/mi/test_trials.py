@@ -74,7 +74,14 @@ def test_validate_resamples_clusters_and_finds_a_plan_that_ignores_them_out(cent
     ("options", "words"),
     [
         (MMRM, ["unstructured covariance over week", "Satterthwaite", "from the patient's other visits"]),
-        ({"model": MIXED, "fill_visits": True}, ["linear mixed model by REML", "A record was added for each week"]),
+        (
+            {"model": MIXED, "fill_visits": True},
+            [
+                "A linear mixed model of",
+                "by REML, with as random effects an intercept",
+                "A record was added for each week",
+            ],
+        ),
         (MMRM | {"analysis": "gee", "correlation": "ar1"}, ["autoregressive working", "clustered by patient"]),
     ],
 )

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 COX = "Surv(days, died) ~ age + chol + smoker"
 ANALYSES = [
     {"title": "Table 1", "analysis": "descriptives", "variables": ["age", "stage"], "by": "smoker"},
-    {"title": "Main", "unadjusted": True},
+    {"title": "Main", "unadjusted": True, "family": "cox"},
     {"title": "Curves", "analysis": "kaplan_meier", "model": "Surv(days, died) ~ smoker"},
     {"title": "Product", "model": "chol ~ age * smoker"},
     {"title": "Old", "where": "age > 55"},

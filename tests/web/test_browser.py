@@ -171,6 +171,9 @@ def test_the_way_through_needs_only_the_keyboard(tab):
     page.keyboard.press("Escape")
     enter("Next: read the results")
     assert "Linear regression: y ~ x" in tab.text
+    for name in ("Keep in the study", "Remove Regression"):
+        enter(name)
+    assert "Nothing is kept yet" in tab.text
 
 
 def test_a_refused_file_stays_chosen_until_it_is_settled(tab):

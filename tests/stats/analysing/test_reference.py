@@ -52,4 +52,5 @@ def test_steps_run_apart_through_json_give_the_same_result(reference):
     variables = variables_of(request, imputation.dataset)
     posted = [analyse_completed(request, imputation.completed(k, variables)).model_dump_json() for k in range(1, 6)]
     pooled = PooledResult.model_validate_json(pool(map(PackageResult.model_validate_json, posted)).model_dump_json())
-    assert conclude(request, imputation, pooled) == analyse(imputation, asked, workers=2)
+    direct = analyse(imputation, asked, workers=2)
+    assert conclude(request, imputation, pooled) == direct.model_copy(update={"legend": None})

@@ -3,29 +3,32 @@
 from hermes_stats.reporting.layout.blocks import Bullets, Field, Table
 
 _WORKS = {
-    "Aalen and Johansen 1978": "Aalen OO, Johansen S. An empirical transition matrix for non-homogeneous Markov chains "
-    "based on censored observations. Scand J Stat 1978;5:141-150.",
-    "Barnard and Rubin 1999": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. "
-    "Biometrika 1999;86:948-955.",
-    "Bartlett and others 2015": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation of covariates by "
-    "fully conditional specification: accommodating the substantive model. Stat Methods Med Res 2015;24:462-487.",
-    "Cro and others 2020": "Cro S, Morris TP, Kenward MG, Carpenter JR. Sensitivity analysis for clinical trials with "
-    "missing continuous outcome data using controlled multiple imputation: a practical guide. Stat Med "
-    "2020;39:2815-2842.",
-    "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
-    "weighted residuals. Biometrika 1994;81:515-526.",
-    "Kaplan and Meier 1958": "Kaplan EL, Meier P. Nonparametric estimation from incomplete observations. J Am Stat "
-    "Assoc 1958;53:457-481.",
-    "Rubin 1987": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. Wiley; 1987.",
+    "Aalen and Johansen 1978": "Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous "
+    "Markov chains based on censored observations. Scandinavian Journal of Statistics 5, 141–150.",
+    "Barnard and Rubin 1999": "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple imputation."
+    " Biometrika 86, 948–955.",
+    "Bartlett and others 2015": "Bartlett JW, Seaman SR, White IR, Carpenter JR (2015). Multiple imputation of "
+    "covariates by fully conditional specification: accommodating the substantive model. Statistical Methods in "
+    "Medical Research 24, 462–487.",
+    "Cro and others 2020": "Cro S, Morris TP, Kenward MG, Carpenter JR (2020). Sensitivity analysis for clinical "
+    "trials with missing continuous outcome data using controlled multiple imputation: a practical guide. Statistics "
+    "in Medicine 39, 2815–2842.",
+    "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM (1994). Proportional hazards tests and diagnostics based"
+    " on weighted residuals. Biometrika 81, 515–526.",
+    "Kaplan and Meier 1958": "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. "
+    "Journal of the American Statistical Association 53, 457–481.",
+    "Rubin 1987": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "Sterne and others 2009": "Sterne JAC, White IR, Carlin JB, Spratt M, Royston P, Kenward MG, Wood AM, Carpenter "
-    "JR. Multiple imputation for missing data in epidemiological and clinical research: potential and pitfalls. BMJ "
-    "2009;338:b2393.",
-    "van Buuren and others 2006": "van Buuren S, Brand JPL, Groothuis-Oudshoorn CGM, Rubin DB. Fully conditional "
-    "specification in multivariate imputation. J Stat Comput Simul 2006;76:1049-1064.",
-    "Vehtari and others 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC. Rank-normalization, folding, "
-    "and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Anal 2021;16:667-718.",
-    "von Hippel 2020": "von Hippel PT. How many imputations do you need? A two-stage calculation using a quadratic "
-    "rule. Sociol Methods Res 2020;49:699-718.",
+    "JR (2009). Multiple imputation for missing data in epidemiological and clinical research: potential and "
+    "pitfalls. BMJ 338, b2393.",
+    "van Buuren and others 2006": "van Buuren S, Brand JPL, Groothuis-Oudshoorn CGM, Rubin DB (2006). Fully "
+    "conditional specification in multivariate imputation. Journal of Statistical Computation and Simulation 76, "
+    "1049–1064.",
+    "Vehtari and others 2021": "Vehtari A, Gelman A, Simpson D, Carpenter B, Bürkner PC (2021). Rank-normalization, "
+    "folding, and localization: an improved R-hat for assessing convergence of MCMC. Bayesian Analysis. "
+    "doi:10.1214/20-BA1221.",
+    "von Hippel 2020": "von Hippel PT (2020). How many imputations do you need? A two-stage calculation using a "
+    "quadratic rule. Sociological Methods & Research 49, 699–718.",
 }
 _ITEMS = {
     "How much is missing, and in how many rows": "Missing values",

@@ -28,9 +28,7 @@ def sensitivity(found: Findings) -> Section:
         lacking = "None is reported, so nothing here shows how far the results depend on the assumption."
         return Section(title, [Paragraph(lacking)], ["mnar", "sensitivity"])
     if is_small(found.least, *(each.cells for each in shifted.axes)):
-        return Section(
-            title, [Paragraph("It is left out, since so few values were shifted that it would tell their number.")]
-        )
+        return Section(title, [Paragraph("It is left out, since it would tell how few values were shifted.")])
     conclusion = [Paragraph(each) for each in shifted.conclusion.split("\n\n")]
     parts: list[Part] = [*conclusion]
     if not is_of_these_imputations(found):

@@ -69,6 +69,7 @@ class _Writer:
         footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         _element(_element(_element(footer._p, "fldSimple", instr="PAGE"), "r"), "t").text = "1"
         self._set_styles()
+        self._cell_style = self._file.styles["Table Text"].style_id
 
     def _set_styles(self) -> None:
         styles = self._file.styles
@@ -88,7 +89,6 @@ class _Writer:
         margins = _element(look, "tblCellMar")
         for side in ("left", "right"):
             _element(margins, side, w="45", type="dxa")
-        self._cell_style = styles["Table Text"].style_id
 
     def text(self, text: str, style: str = "Normal") -> Any:
         return self._file.add_paragraph(printable(text, keep="\n"), style)

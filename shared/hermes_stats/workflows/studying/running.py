@@ -14,8 +14,10 @@ from hermes_stats.data import Dataset
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Spec
 from hermes_stats.planning.checking import checked
+from hermes_stats.pooling.suppression import is_small
 from hermes_stats.workflows.cycle import analysing, imputing
 from hermes_stats.workflows.cycle.planned import for_groups, inherited, planned_analysis
+from hermes_stats.workflows.cycle.small_counts import without_counts
 from hermes_stats.workflows.jobs.job import options_of
 from hermes_stats.workflows.sensitivity import checking
 from hermes_stats.workflows.sensitivity.request import SensitivityOptions
@@ -55,8 +57,9 @@ def planned(study: StudyDefinition, dataset: Dataset) -> tuple[Spec, list[Planne
         with _about(each.title):
             found.append(own := _planned(each, spec, study.small_counts, prepared))
             checked(dataset, own.spec)
-            if own.shifts:
-                checking.check(dataset, own.spec, own.shifts)
+            axes = checking.check(dataset, own.spec, own.shifts) if own.shifts else []
+            if is_small(own.request.small_counts, *(axis.cells for axis in axes)):
+                raise InputError("So few values would be shifted that `small_counts` bars it. Leave one of them out.")
     return next((each.spec for each in found if study.main and each.title == study.main.title), spec), found
 
 
@@ -73,6 +76,8 @@ def _planned(analysis: TitledAnalysis, spec: Spec, small_counts: int | None, pre
         own = spec.model_copy(update=dict.fromkeys(Statement.model_fields) | rows | request.stated)
     else:
         own = spec.model_copy(update=request.stated)
+    if spec.model and own.model == spec.model and own.family == spec.bound(prepared).family.name:
+        own = own.model_copy(update={"family": spec.family})  # written out or implied, it is the same analysis
     if analysis.sensitivity:
         if not is_fit:
             raise InputError("A `sensitivity` analysis is of a regression. Move it to one.")
@@ -105,6 +110,8 @@ def run(
             place = [one for one, _ in made].index(spec)
             result = analysing.analyse(imputation := made[place][1], each.request, workers)
             shifted = each.shifts and shifter(spec, each.shifts)
+        if shifted:
+            shifted = shifted.model_copy(update={"notices": [*without_counts(shifted.notices, result.small_counts)]})
         yield (
             each,
             TitledResult(title=each.title, imputations=place + 1, result=result, sensitivity=shifted),
