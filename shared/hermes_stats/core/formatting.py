@@ -34,7 +34,7 @@ def with_interval(value: float | None, low: float | None, high: float | None, *,
             return "<0.001" if each is not None and each < 1 else ">1,000"
         if each is None or decimals > 12 or abs(each) >= 1e12:
             return number(each)
-        return fixed(each, max(min(decimals, 6), 3 * (each < 0.01)) if is_ratio else decimals)
+        return fixed(each, max(min(decimals, 10), 3 * (each < 0.01)) if is_ratio else decimals)
 
     return shown(value) + (f" ({shown(low)} to {shown(high)})" if low is not None else "")
 
