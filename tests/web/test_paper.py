@@ -89,7 +89,7 @@ def test_from_a_spreadsheet_to_a_paper(tab, analyst, tmp_path):
     tab.open("analysis").field("Outcome").select_option("days")
     tab.field("Event, for survival").select_option("died")
     for name in ("age", "arm", "sbp"):
-        page.get_by_role("group", name="Explained by").get_by_label(name, exact=True).check()
+        tab.field(name).check()
     tab.press("Next: review the plan")
     tab.settled().field("Imputations (m)").fill("5")
     tab.press("Next: run this plan")
@@ -110,7 +110,7 @@ def test_from_a_spreadsheet_to_a_paper(tab, analyst, tmp_path):
     tab.field("Shifts").fill("-200, -50, 0")
     tab.press("Find the tipping point")
     keep("Tipping point")
-    analyse({"Effect in subgroups, of": "arm"}, [("Subgroups by", "sex"), ("Subgroups by", "age_group")])
+    analyse({"Effect in subgroups, of": "arm"}, [(None, "by sex"), (None, "by age_group")])
     keep("Subgroups")
     assert tab.settled().load_plots() == 4
     look("study")
