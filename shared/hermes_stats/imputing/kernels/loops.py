@@ -13,6 +13,7 @@ from hermes_stats.imputing.kernels.intrinsics import LANES, add_lanes, lowest_bi
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _BLOCK = 32  # rows that stay in the first-level cache while their columns are copied
+_MERGES, _AHEAD = 4, 32  # donors that are looked at before a binary search takes over
 
 
 def kernel(*, reorder_sums: bool = False) -> Callable[[Function], Function]:
@@ -161,19 +162,30 @@ def sort_keys(bits: Integers, out: Integers) -> None:
 
 @kernel()
 def nearest_windows(donors: Floats, recipients: Floats, size: int, out: Integers) -> None:
-    """Where the `size` donors nearest to each recipient start. Both are sorted, so one merge finds them all."""
-    start, last = 0, len(donors) - size
-    for i in range(len(recipients)):
-        twice = 2.0 * recipients[i]
-        passed = LANES
-        while passed == LANES and start + LANES <= last:  # counting needs no branch that could be mispredicted
-            passed = 0
-            for k in range(start, start + LANES):
-                passed += np.float64(donors[np.uintp(k)]) + np.float64(donors[np.uintp(k + size)]) < twice
-            start += passed
-        while passed == LANES and start < last and np.float64(donors[start]) + donors[start + size] < twice:
-            start += 1
-        out[i] = start
+    """Where the `size` donors nearest to each recipient start. Both are sorted, so a merge finds them all.
+
+    Each step of a merge waits for the last, so several stretches of the recipients take turns.
+    """
+    last, stretch = len(donors) - size, -(-len(recipients) // _MERGES)
+    starts = np.zeros(_MERGES, np.int64)
+    for step in range(stretch):
+        for merge in range(_MERGES):
+            i = merge * stretch + step
+            if i >= len(recipients):
+                break
+            twice, start, end = 2.0 * recipients[i], starts[merge], last
+            if start + _AHEAD <= last:
+                passed = 0  # counting needs no branch that could be mispredicted
+                for k in range(start, start + _AHEAD):
+                    passed += np.float64(donors[np.uintp(k)]) + np.float64(donors[np.uintp(k + size)]) < twice
+                start, end = start + passed, start + passed if passed < _AHEAD else last
+            while start < end:
+                middle = (start + end) // 2
+                if np.float64(donors[middle]) + donors[middle + size] < twice:
+                    start = middle + 1
+                else:
+                    end = middle
+            out[i] = starts[merge] = start
 
 
 @kernel()
