@@ -20,6 +20,7 @@ from benchmarks.clinical import scenarios as clinical
 
 SCENARIOS = scenarios.SCENARIOS | mixing.SCENARIOS | clustered.SCENARIOS | clinical.SCENARIOS
 COVERAGE = (0.925, 0.975)
+CLOSER = 4  # times the repeats, for a coverage within one simulation error of a limit
 
 
 def one_repeat(name: str, repeat: int) -> list[float]:
@@ -64,18 +65,24 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=1000)
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
-    print("| Scenario | Bias | Coverage | Width | Complete cases' bias | Iterations | Seconds | Within target |")
-    print("|---|---|---|---|---|---|---|---|")
+    print(
+        "| Scenario | Repeats | Bias | Coverage | Width | Complete cases' bias | Iterations | Seconds | Within target |"
+    )
+    print("|---|---|---|---|---|---|---|---|---|")
     missed = 0
     with ProcessPoolExecutor(options.processes) as pool:
         for name in options.names or SCENARIOS:
-            found = Summary.of(name, pool.map(partial(one_repeat, name), range(options.repeats), chunksize=10))
             # Rubin's rules keep a reference-based interval as wide as one under MAR, so it covers more than it says.
-            most = 1 if SCENARIOS[name].is_reference_based else COVERAGE[1]
-            met = COVERAGE[0] <= found.coverage <= most and abs(found.bias) <= SCENARIOS[name].most_bias
+            least, most = COVERAGE[0], np.inf if SCENARIOS[name].is_reference_based else COVERAGE[1]
+            run = partial(pool.map, partial(one_repeat, name), chunksize=10)
+            found = Summary.of(name, repeats := list(run(range(options.repeats))))
+            # So near a limit, on either side of it, the verdict would be the seeds' and not the method's.
+            if any(abs(found.coverage - each) ** 2 < each * (1 - each) / len(repeats) for each in (least, most)):
+                found = Summary.of(name, repeats := [*repeats, *run(range(len(repeats), CLOSER * len(repeats)))])
+            met = least <= found.coverage <= most and abs(found.bias) <= SCENARIOS[name].most_bias
             missed += not met
             print(
-                f"| `{name}` | {found.bias:+.1%} ± {found.bias_error:.1%} | {found.coverage:.1%} | {found.width:.3f} "
+                f"| `{name}` | {len(repeats):,} | {found.bias:+.1%} ± {found.bias_error:.1%} | {found.coverage:.1%} | {found.width:.3f} "
                 f"| {found.complete_case_bias:+.1%} | {found.iterations:.0f} | {found.seconds:.2f} "
                 f"| {'yes' if met else 'no'} |",
                 flush=True,

@@ -17,7 +17,7 @@ from hermes_stats.formula import parse_formula
 from hermes_stats.imputing.plan import Spec
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.workflows.selecting.candidates import source
-from hermes_stats.workflows.studying.request import SEED
+from hermes_stats.workflows.studying.request import seeded
 from hermes_web.presenting import present
 from hermes_web.visit import Page, Visit, go
 
@@ -163,7 +163,7 @@ class Study:
     @property
     def _imputing(self) -> dict[str, Any]:
         """With the seed that the study takes, so that a result has the same numbers once it is kept."""
-        return self.request_for(self.spec.model_copy(update={"seed": SEED} if self.spec.seed is None else {}))
+        return self.request_for(seeded(self.spec))
 
     @property
     def _origins(self) -> dict[str, str]:

@@ -69,7 +69,12 @@ def report_failed(error: Exception) -> Notice:
 
 
 def ordered_report(
-    report: FilePath | None, sensitivity: SensitivitySource, request: AnalysisRequest, data: object = None
+    report: FilePath | None,
+    sensitivity: SensitivitySource,
+    request: AnalysisRequest,
+    data: object = None,
+    *,
+    hashed: bool = True,
 ) -> ReportOrder | None:
     """Call it before the work, so that a slip costs none."""
     if report is None:
@@ -85,7 +90,9 @@ def ordered_report(
     if path.is_file() and any(map(path.samefile, filter(None, map(_file_of, (data, sensitivity))))):
         raise InputError(f"Writing {path} would overwrite a file that this run reads. Choose another name.")
     word = report_format(path) == "docx" or None
-    options = ReportOptions(word=word, sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data))
+    options = ReportOptions(
+        word=word, sensitivity=_sensitivity(sensitivity), file_checksum=_checksum(data) if hashed else None
+    )
     check_sensitivity(options.sensitivity, request)
     return ReportOrder(path, options)
 

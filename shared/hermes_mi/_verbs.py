@@ -282,7 +282,7 @@ class Verbs(Generic[Imputed]):
         from hermes_protocol.verbs.study import STUDY
 
         definition, source = load_study(study, data)
-        order = ordered_report(report, None, AnalysisRequest(), source.data)
+        order = ordered_report(report, None, AnalysisRequest(), source.data, hashed=False)
         asked = dict(definition) | options | {"reports": order and [report_format(order.path)]}
         reply = self._backend.ask(
             STUDY, asked | ({"small_counts": small_counts} if small_counts is not None else {}), source

@@ -11,7 +11,6 @@ from hermes_protocol.errors import Conflict
 from hermes_protocol.resources import WORD
 from hermes_protocol.verb import verbs
 from hermes_stats.pooling.results import PooledResult
-from hermes_stats.reporting.paper.word import word_of_blocks
 from hermes_stats.reporting.pooled.journal import journal_blocks
 from hermes_stats.reporting.pooled.result import pooled_plots, title_of
 from hermes_stats.reporting.pooled.sheet import pooled_sheet
@@ -45,6 +44,8 @@ def get_pool_table(call: UserCall, pool_id: str, format: Format = "csv") -> Resp
 
 
 def _sheet(result: PooledResult | StudyResult, format: Format) -> Response:
+    from hermes_stats.reporting.paper.word import word_of_blocks  # python-docx would slow every start
+
     if format != "docx":
         content = study_sheet(result, format) if isinstance(result, StudyResult) else pooled_sheet(result, format)
     elif isinstance(result, StudyResult):

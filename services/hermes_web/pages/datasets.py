@@ -11,6 +11,7 @@ from starlette.responses import Response
 
 from hermes_protocol.resources import DatasetSummary, DatasetView, ImputationView, Share
 from hermes_stats.core import InputError, LimitError
+from hermes_stats.core.files import utf8_text
 from hermes_stats.io.options import ReadOptions
 from hermes_web.api import segment
 from hermes_web.forms import Form
@@ -72,7 +73,7 @@ def _study_file(visit: Visit) -> str | None:
     if (beside := _file(visit.form, "beside")) and beside[0].lower().endswith(".toml"):
         if len(content := beside[1].read(_MOST_STUDY_BYTES + 1)) > _MOST_STUDY_BYTES:
             raise LimitError(f"The study file is past the limit of {_MOST_STUDY_BYTES:,} bytes. Check that it is one.")
-        return content.decode("utf-8-sig", "replace")
+        return utf8_text(content, "The study file")
     earlier = visit.query["study"]
     return visit.api.send("GET", f"/v1/datasets/{segment(earlier)}/study/file").text if earlier else None
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-from hermes_protocol.resources import ImputationView, JobView
+from hermes_protocol.resources import ACTIVE, ImputationView, JobView
 from hermes_stats.analysing.request import REGRESSIONS
 from hermes_stats.core import InputError
 from hermes_stats.models.families import is_intercept
@@ -43,9 +43,12 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
     analysed = variables_of(spec["model"], spec["variables"]) if "model" in spec else ()
     names = sorted(gaps, key=lambda name: (name not in analysed, -gaps[name]))  # those most at stake come first
     fields = {"variable": next(iter(names), ""), "shifts": "", "scales": "", "terms": "", "where": "", "reference": ""}
-    terms, at_stake = dict[str, str](), ""
+    planned = None
     with suppress(InputError):  # the page of results says why
-        terms, at_stake = _terms(study, imputation, spec) if "model" in spec and names else ({}, "")
+        planned = _planned_fit(study, imputation, spec) if "model" in spec and names else None
+    terms, at_stake = (
+        _terms(PooledResult.model_validate(planned.result), spec) if planned and planned.result else ({}, "")
+    )
     own = next((each for each in names if at_stake.partition("[")[0] == each), fields["variable"])
     fields |= {"second": "", "terms": joined([at_stake] if at_stake else []), "variable": own}
     return _ask(
@@ -58,19 +61,21 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
         names=names,
         model=spec.get("model"),
         terms=terms,
+        awaited=planned if planned and planned.state in ACTIVE and not study.visit.posted else None,
     )
 
 
-def _terms(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> tuple[dict[str, str], str]:
-    """The choices, and the one to start with."""
+def _planned_fit(study: Study, imputation: ImputationView, spec: dict[str, Any]) -> JobView:
     shown = analysis_of(study, imputation)
     is_on_show = shown["analysis"] in REGRESSIONS and shown.get("model") == spec["model"]
     keys: dict[str, Any] = {
         key: shown[key] for key in ("analysis", "cluster", "visit", "where") if is_on_show and key in shown
     }
-    if not (job := study.obtain("analyse", {"imputation": imputation.id, **keys}, "planned")).result:
-        return {}, ""
-    result = PooledResult.model_validate(job.result)
+    return study.obtain("analyse", {"imputation": imputation.id, **keys}, "planned")
+
+
+def _terms(result: PooledResult, spec: dict[str, Any]) -> tuple[dict[str, str], str]:
+    """The choices, and the one to start with."""
     terms, labels = [each for each in result.terms if not is_intercept(each.term)], term_labels(result)
     effect = spec.get("effect") or spec.get("marginal")
     stated = [each for each in terms if each.term.partition("[")[0] == effect]
@@ -122,13 +127,9 @@ def _ask(
     if study.visit.posted:
         with form.checking(next(iter(fields)), fields):
             study.start(verb, asked := request(form))
-            study.keep(
-                **{
-                    f"asked.{verb}": asked
-                    | {"spec": {key: each for key, each in asked.get("spec", {}).items() if key != "variables"}}
-                }
-            )
-            study.keep(**{f"form.{verb}": {name: form.raw(name) for name in fields}, f"about.{verb}": imputation.id})
+            spec = {key: each for key, each in asked.get("spec", {}).items() if key != "variables"}
+            kept = {"asked": asked | {"spec": spec}, "form": {name: form.raw(name) for name in fields}}
+            study.keep(**{f"{key}.{verb}": each for key, each in (kept | {"about": imputation.id}).items()})
             return study.go(step)
     else:
         job = job_about(study, imputation, verb)

@@ -14,7 +14,7 @@ from hermes_web.visit import Pages, Visit
 
 router = Pages(prefix="/datasets/{dataset}")
 _TESTS = {"==": "is", "!=": "is not", ">=": "is at least", ">": "is above", "<=": "is at most", "<": "is below"}
-_FIELDS = {"choose": "value", "include": "include", "cut": "points", "derive": "formula", "remove": ""}
+_FIELDS = {"choose": "value", "include": "include", "cut": "points", "derive": "formula"}
 
 
 @router.page("/prepare", "GET POST")

@@ -6,9 +6,9 @@ from dataclasses import replace
 from hermes_mi._results.pooled import Result, Tabulated
 from hermes_mi._results.sensitivity import Sensitivity
 from hermes_stats.core import InputError, Notice, distinct, suggestion
-from hermes_stats.reporting.layout.blocks import Block, Heading
+from hermes_stats.reporting.layout.blocks import Block
 from hermes_stats.reporting.layout.figures import Plot
-from hermes_stats.reporting.study_results import result_blocks, result_plots, study_results_sheet, without_repeats
+from hermes_stats.reporting.study_results import result_plots, study_results_sheet, titled_blocks, without_repeats
 from hermes_stats.workflows.studying.results import StudyResults
 
 
@@ -44,11 +44,7 @@ class Paper(Tabulated[StudyResults]):
         return study_results_sheet(self._record, format)
 
     def _blocks(self) -> list[Block]:
-        return [
-            block
-            for each in without_repeats(self._record.analyses)
-            for block in (Heading(each.title), *result_blocks(each))
-        ]
+        return titled_blocks(self._record)
 
     def _plots(self) -> Iterator[Plot]:
         for each in without_repeats(self._record.analyses):

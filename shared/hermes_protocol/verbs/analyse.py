@@ -54,11 +54,14 @@ def check(request: Analysed, inputs: Inputs) -> Analysed:
 
 def write_report(job: Job[ReportRequest], outputs: list[None]) -> ReportReply:
     from hermes_stats.reporting.paper.page import html_of, report_document
-    from hermes_stats.reporting.paper.word import word_of
 
     request, result = options_of(AnalysisRequest, job.request), analysing.combine(job, outputs)
     document = report_document(job.imputation(), request, result, job.request, job.tick)
-    docx = b64encode(word_of(document)).decode() if job.request.word else None
+    docx = None
+    if job.request.word:
+        from hermes_stats.reporting.paper.word import word_of
+
+        docx = b64encode(word_of(document)).decode()
     return ReportReply(html=html_of(document), result=result, docx=docx)
 
 

@@ -1,6 +1,6 @@
 """An incomplete dataset, and m values for each of its missing cells."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pydantic import Field
@@ -43,3 +43,6 @@ class ImputedData:
             raise InputError(f"There is no imputation {index}: they are numbered from 1 to {self.m}.")
         dataset = self.dataset if names is None else self.dataset.select(names)
         return dataset.filled(self.chains[index - 1].values)
+
+    def all_completed(self, names: Sequence[str] | None = None) -> Iterator[Dataset]:
+        return (self.completed(index, names) for index in range(1, self.m + 1))

@@ -10,15 +10,15 @@ from hermes_stats.reporting.paper import (
     diagnostics,
     imputing,
     methods,
-    missingness,
     references,
     reproducibility,
     results,
     sensitivity,
 )
-from hermes_stats.reporting.paper.analysis import on_analysis
+from hermes_stats.reporting.paper.analysis import POOLED, on_analysis
 from hermes_stats.reporting.paper.findings import Findings
 from hermes_stats.reporting.paper.flow import flow
+from hermes_stats.reporting.paper.page import on_the_gaps
 from hermes_stats.reporting.paper.parts import Document, Facts, File, Part, Quotation, Section
 from hermes_stats.reporting.study_results import without_repeats
 from hermes_stats.workflows.studying.results import TitledResult
@@ -36,7 +36,7 @@ def manuscript(title: str, analyses: Titled, titled: Sequence[TitledResult]) -> 
     for shown in without_repeats(titled):
         parts = results.journal_parts(found := analyses[name := shown.title], shown.result)
         sections.append(Section(name, [*parts, *(sensitivity.sensitivity(found).parts if found.sensitivity else [])]))
-    appendix = [*_appendix(first), *_others(analyses, groups[1:]), _notices(analyses), _reproducing(analyses, groups)]
+    appendix = [*on_the_gaps(first), *_others(analyses, groups[1:]), _notices(analyses), _reproducing(analyses, groups)]
     appendix = [
         replace(each, title=f"Appendix: {each.title}", starts_appendix=not at) for at, each in enumerate(appendix)
     ]
@@ -55,23 +55,14 @@ def _methods(analyses: Titled, groups: Sequence[Sequence[str]], main: str) -> Se
     apart = {name for group in groups[1:] for name in group}
     for name, found in analyses.items():
         own = [each for each in on_analysis(found, bool(found.result.terms)) if each not in said]
-        said.update(own)
-        if own and name in apart and found.filled:
+        said.update(each for each in own if each.startswith(POOLED))  # the one sentence that holds for them all
+        if name in apart and found.filled:
             own.append(f"The data were imputed afresh to suit this analysis ({found.result.m} imputed datasets).")
-        paragraphs += [f"{name.rstrip('.')}. {' '.join(own)}"] if own else []
+        paragraphs.append(f"{name.rstrip('.')}. {' '.join(own)}")
     paragraphs.append(methods.software(first))
     return Section(
         "Methods", [*map(Quotation, paragraphs), Paragraph(methods.ADVICE), references.references(" ".join(paragraphs))]
     )
-
-
-def _appendix(found: Findings) -> Iterator[Section]:
-    yield missingness.missing_values(found)
-    yield missingness.complete_and_incomplete(found)
-    yield imputing.assumption(found)
-    yield imputing.imputation_model(found)
-    yield diagnostics.convergence(found)
-    yield diagnostics.observed_and_imputed(found)
 
 
 def _others(analyses: Titled, groups: Sequence[Sequence[str]]) -> Iterator[Section]:

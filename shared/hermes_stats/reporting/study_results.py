@@ -39,6 +39,10 @@ def result_blocks(found: TitledResult) -> list[Block]:
     return [*journal_blocks(found.result), *(each for each in shifted if not isinstance(each, Heading))]
 
 
+def titled_blocks(study: StudyResults) -> list[Block]:
+    return [block for each in without_repeats(study.analyses) for block in (Heading(each.title), *result_blocks(each))]
+
+
 def result_plots(found: TitledResult) -> list[Plot]:
     return [*pooled_plots(found.result), *(sensitivity_plots(found.sensitivity) if found.sensitivity else ())]
 
@@ -66,8 +70,4 @@ def compared(results: Mapping[str, PooledResult]) -> Table:
 
 def study_results_sheet(study: StudyResults, format: str) -> bytes:
     lines = [{"analysis": each.title} | line for each in study.analyses for line in sheet_lines(each.result)]
-    return sheet_of(
-        lines,
-        format,
-        [block for e in without_repeats(study.analyses) for block in (Heading(e.title), *result_blocks(e))],
-    )
+    return sheet_of(lines, format, titled_blocks(study))

@@ -16,6 +16,7 @@ from hermes_stats.models.model import Model
 from hermes_stats.reporting.paper import sensitivity
 from hermes_stats.reporting.paper.findings import Findings
 
+POOLED = "This was done in each imputed dataset, and the results were pooled by Rubin's rules (Rubin 1987)"
 _ANALYSES = {
     "descriptives": "Descriptive statistics",
     "correlations": "Pearson's and Spearman's correlations",
@@ -47,7 +48,7 @@ def on_analysis(found: Findings, with_complete_cases: bool = True) -> Iterator[s
     yield from _size(found)
     if found.filled:
         df = ", with small-sample degrees of freedom (Barnard and Rubin 1999)" * bool(result.terms)
-        yield f"This was done in each imputed dataset, and the results were pooled by Rubin's rules (Rubin 1987){df}."
+        yield f"{POOLED}{df}."
     if request.analysis == "mmrm" or (found.model and found.model.random):
         by = "Satterthwaite's method" if FAMILIES[result.family or ""].is_least_squares else "the number of clusters"
         yield f"Each term's complete-data degrees of freedom came from {by}."

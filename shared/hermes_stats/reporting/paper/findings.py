@@ -74,8 +74,7 @@ class Findings:
 
     def completed(self) -> Iterator[Dataset]:
         """The variables of the analysis."""
-        names = variables_of(self.request, self.dataset)
-        return (self._imputation.completed(index, names) for index in range(1, self._imputation.m + 1))
+        return self._imputation.all_completed(variables_of(self.request, self.dataset))
 
     @cached_property
     def row_changes(self) -> dict[str, int]:

@@ -70,7 +70,7 @@ def _models(found: Findings) -> Iterator[str]:
     if groups:
         each = (f"{method} for {found.labels(names)}" for method, names in groups.items())
         yield f"The imputation {'methods were' if len(groups) > 1 else 'method was'} {'; '.join(each)}."
-    planned = "the analysis model" if imputing.is_planned(found) else "the main regression"
+    planned = "the analysis model" if imputing.is_planned(found) else "the model that the imputations were made for"
     if compatible := [name for name, each in found.drawn.items() if each.compatible]:
         yield (
             f"Values of {found.labels(compatible)} were drawn so as to be compatible with {planned} "

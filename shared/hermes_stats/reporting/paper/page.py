@@ -26,7 +26,7 @@ from hermes_stats.reporting.paper import (
 )
 from hermes_stats.reporting.paper.findings import Findings
 from hermes_stats.reporting.paper.options import ReportOptions
-from hermes_stats.reporting.paper.parts import Document, share
+from hermes_stats.reporting.paper.parts import Document, Section, share
 from hermes_stats.reporting.pooled.result import title_of
 
 
@@ -37,12 +37,7 @@ def report_document(
     with one_blas_thread(), np.errstate(all="ignore"):
         found = Findings(imputation, request, result, options.sensitivity, tick)
         sections = [
-            missingness.missing_values(found),
-            missingness.complete_and_incomplete(found),
-            imputing.assumption(found),
-            imputing.imputation_model(found),
-            diagnostics.convergence(found),
-            diagnostics.observed_and_imputed(found),
+            *on_the_gaps(found),
             results.results(found),
             sensitivity.sensitivity(found),
             methods.methods(found),
@@ -50,6 +45,17 @@ def report_document(
         ]
         cautions = list(diagnostics.cautions(found))
     return Document("Missing data report", title_of(result), facts_of(found), cautions, sections)
+
+
+def on_the_gaps(found: Findings) -> list[Section]:
+    return [
+        missingness.missing_values(found),
+        missingness.complete_and_incomplete(found),
+        imputing.assumption(found),
+        imputing.imputation_model(found),
+        diagnostics.convergence(found),
+        diagnostics.observed_and_imputed(found),
+    ]
 
 
 def html_of(document: Document) -> str:

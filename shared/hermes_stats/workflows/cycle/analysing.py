@@ -60,7 +60,7 @@ def run_part(job: Job[AnalysisRequest], index: int) -> None:
 def combine(job: Job[AnalysisRequest], _: list[None]) -> PooledResult:
     request, imputation = options_of(AnalysisRequest, job.request), job.imputation()
     result = conclude(request, imputation, job.pooled(job.shared["pool"]), _workers(job, imputation.dataset))
-    completed = (imputation.completed(index, job.shared["variables"]) for index in range(1, imputation.m + 1))
+    completed = imputation.all_completed(job.shared["variables"])
     legend = legend_of(request, imputation.dataset, completed, [each.term for each in result.terms])
     result = result.model_copy(update={"legend": legend})
     return without_small_counts(result, request, imputation) if request.small_counts else result

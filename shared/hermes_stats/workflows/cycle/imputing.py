@@ -104,9 +104,8 @@ def required_m(imputation: Imputation) -> int:
     try:
         with one_blas_thread():
             request = check(AnalysisRequest(**plan.spec.stated), imputation.dataset)
-            names = variables_of(request, imputation.dataset)
-            indices = range(1, imputation.m + 1)
-            terms = pool([analyse_completed(request, imputation.completed(k, names)) for k in indices]).terms
+            completed = imputation.all_completed(variables_of(request, imputation.dataset))
+            terms = pool([analyse_completed(request, each) for each in completed]).terms
     except InputError:
         return imputation.m  # the imputations stand; the analysis reports its own failure when it is run
     return max(imputation.m, m_for(terms))

@@ -24,8 +24,7 @@ def without_small_counts(result: PooledResult, request: AnalysisRequest, imputat
     least, legend, rows = request.small_counts or 0, result.legend or Legend(), result.statistics
     if result.model and is_small(least, result.rows):
         raise InputError(f"Under {least} rows are analysed, so `small_counts` leaves nothing to show.")
-    names = variables_of(request, imputation.dataset)
-    completed = (imputation.completed(index, names) for index in range(1, imputation.m + 1))
+    completed = imputation.all_completed(variables_of(request, imputation.dataset))
     hidden: set[Key] = set()
     if result.terms:
         legend = _in_regression(legend, result.rows or 0, least)
@@ -59,7 +58,7 @@ def without_small_counts(result: PooledResult, request: AnalysisRequest, imputat
 
 def without_counts(notices: Sequence[Notice], least: int | None) -> Iterator[Notice]:
     for each in notices:
-        if quotes_small_count(each.message, least):
+        if quotes_small_count(each.message, least) or is_small(least, each.rows):
             about = f" on {each.variable!r}" if each.variable else ""
             message = f"The notice {each.code}{about} may hold a small count. Run without `small_counts` to read it."
             each = Notice(code=each.code, variable=each.variable, message=message)

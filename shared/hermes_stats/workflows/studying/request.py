@@ -12,9 +12,13 @@ from hermes_stats.core.records import optional
 from hermes_stats.imputing.plan import Spec
 from hermes_stats.workflows.sensitivity.request import Departure
 
-SEED = 1  # of a study that states none, which must still give the same numbers on each run
 MOST_ANALYSES = 100
 Title = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+
+
+def seeded(spec: Spec) -> Spec:
+    """A study that states no seed must still give the same numbers on each run."""
+    return spec.model_copy(update={"seed": 1}) if spec.seed is None else spec
 
 
 class Tipping(Departure):

@@ -22,7 +22,7 @@ from hermes_stats.workflows.jobs.job import options_of
 from hermes_stats.workflows.sensitivity import checking
 from hermes_stats.workflows.sensitivity.request import SensitivityOptions
 from hermes_stats.workflows.sensitivity.results import Sensitivity
-from hermes_stats.workflows.studying.request import SEED, StudyDefinition, TitledAnalysis
+from hermes_stats.workflows.studying.request import StudyDefinition, TitledAnalysis, seeded
 from hermes_stats.workflows.studying.results import TitledResult
 
 _OF_THE_STUDY = ("where", "weights", "strata", "cluster", "visit", "censoring")
@@ -51,7 +51,7 @@ def planned(study: StudyDefinition, dataset: Dataset) -> tuple[Spec, list[Planne
     if not study.analyses:
         raise InputError("The study has no analysis. Add one under [[analyses]], with a title.")
     analysing.check_m(study.spec.m)
-    spec = study.spec.model_copy(update={"seed": SEED} if study.spec.seed is None else {})
+    spec = seeded(study.spec)
     prepared, found = checked(dataset, spec).dataset, []
     for each in study.analyses:
         with _about(each.title):
