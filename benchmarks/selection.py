@@ -8,15 +8,17 @@ Morris (2013), 6.6 and 6.8: x^-0.5 is normal, and alpha is 0.1. The number in a 
 """
 
 import argparse
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from hermes_stats.core import InputError
 from hermes_stats.data import Chain
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Spec
@@ -41,6 +43,8 @@ def _outcome(family: str, score: np.ndarray, rng: np.random.Generator) -> tuple[
     if family == "cox":
         times, ends = rng.exponential(np.exp(-score)), rng.exponential(2, rows)
         return {"time": np.minimum(times, ends), "y": (times < ends) * 1}, "Surv(time, y)"
+    if family in ("poisson", "negbin"):
+        return {"y": rng.poisson(np.exp(score) * (rng.gamma(2, 1 / 2, rows) if family == "negbin" else 1))}, "y"
     return {"y": score + rng.normal(size=rows) if family == "linear" else (rng.random(rows) < expit(score)) * 1}, "y"
 
 
@@ -80,7 +84,8 @@ def curve(
     table = pd.DataFrame({**outcome, "x": x, "z": z})
     gaps = _with_gaps(table, incomplete, outcome["y"], rng)
     options = {"model": f"{left} ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
-    for method, result in _selections(table, gaps, seed, ("stacked", "wald_difference"), **options):
+    methods = ("stacked", "wald_difference")[: 1 + (family == "linear")]
+    for method, result in _selections(table, gaps, seed, methods, family=family, **options):
         powers = result.curves[0].powers if result.curves else []
         yield f"{method} keeps x", bool(powers)
         yield f"{method} finds a curve", powers not in ([], [1])
@@ -89,21 +94,28 @@ def curve(
 
 STUDIES: dict[str, Callable[[int], Findings]] = {
     **{family: partial(noise, family) for family in ("linear", "logistic", "cox")},
-    "nothing-1": partial(curve, lambda x: 0 * x, ["x"], 1),
+    **{
+        f"{truth}-{degree}-{family}": partial(curve, partial(np.multiply, slope), ["x"], degree, family=family)
+        for truth, slope in (("nothing", 0), ("line", 0.15))
+        for degree in (1, 2)
+        for family in ("linear", "logistic", "poisson", "negbin", "cox")
+    },
     "nothing-1-both": partial(curve, lambda x: 0 * x, ["x", "z"], 1),
-    "nothing-2": partial(curve, lambda x: 0 * x, ["x"], 2),
-    "line-1": partial(curve, lambda x: 0.15 * x, ["x"], 1),
-    "line-2": partial(curve, lambda x: 0.15 * x, ["x"], 2),
-    "line-2-logistic": partial(curve, lambda x: 0.15 * x, ["x"], 2, family="logistic"),
-    "line-2-cox": partial(curve, lambda x: 0.15 * x, ["x"], 2, family="cox"),
     "logarithm-2": partial(curve, lambda x: 2 * np.log(x), ["x"], 2),
 }
 
 
-def rates(study: str, repeats: int) -> dict[str, float]:
+def _findings(study: str, seed: int) -> list[tuple[str, bool]]:
+    try:
+        return [*STUDIES[study](seed), ("ends in an error", False)]
+    except InputError:
+        return [("ends in an error", True)]
+
+
+def rates(study: str, repeats: int, run: Callable[..., Iterable[Any]] = map) -> dict[str, float]:
     found = defaultdict(list)
-    for seed in range(1, repeats + 1):
-        for finding, happened in STUDIES[study](seed):
+    for findings in run(partial(_findings, study), range(1, repeats + 1)):
+        for finding, happened in findings:
             found[finding].append(happened)
     return {finding: float(np.mean(each)) for finding, each in found.items()}
 
@@ -112,10 +124,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--repeats", type=int, default=300)
+    parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     for study in arguments.studies or STUDIES:
-        started, found = time.process_time(), rates(study, arguments.repeats)
-        print(f"{study} ({time.process_time() - started:.0f} s)")
+        with ProcessPoolExecutor(arguments.processes) as pool:
+            found = rates(study, arguments.repeats, pool.map)
+        print(study)
         print("".join(f"  {finding:<38}{rate:.3f}\n" for finding, rate in found.items()), end="", flush=True)
 
 

@@ -82,9 +82,9 @@ def main() -> int:
             met = least <= found.coverage <= most and abs(found.bias) <= SCENARIOS[name].most_bias
             missed += not met
             print(
-                f"| `{name}` | {len(repeats):,} | {found.bias:+.1%} ± {found.bias_error:.1%} | {found.coverage:.1%} | {found.width:.3f} "
-                f"| {found.complete_case_bias:+.1%} | {found.iterations:.0f} | {found.seconds:.2f} "
-                f"| {'yes' if met else 'no'} |",
+                f"| `{name}` | {len(repeats):,} | {found.bias:+.1%} ± {found.bias_error:.1%} "
+                f"| {found.coverage:.1%} | {found.width:.3f} | {found.complete_case_bias:+.1%} "
+                f"| {found.iterations:.0f} | {found.seconds:.2f} | {'yes' if met else 'no'} |",
                 flush=True,
             )
     return int(missed > 0)

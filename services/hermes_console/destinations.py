@@ -19,8 +19,9 @@ from hermes_console.output import show
 from hermes_stats.core import InputError
 
 if TYPE_CHECKING:
-    from hermes_mi import Imputation, Result
+    from hermes_mi import Imputation
     from hermes_mi._results.base import PlottedReport
+    from hermes_mi._results.pooled import Tabulated
 
 PlotFormat = Annotated[str, text("svg|pdf|png", "The kind of file for --plots. By default svg; png has 300 dpi.")]
 
@@ -59,7 +60,7 @@ class Reporting:
         for path, format in self._files():
             check_result_file(path, format)
 
-    def deliver(self, result: "Result") -> None:
+    def deliver(self, result: "Tabulated[Any]") -> None:
         try:
             for path, format in self._files():
                 result.write(path, format)

@@ -16,11 +16,13 @@ from hermes_stats.reporting.inspection import inspection_blocks
 from hermes_stats.reporting.inspection_plots import inspection_plots
 from hermes_stats.reporting.layout.blocks import Block, Heading, Paragraph, Table
 from hermes_stats.reporting.layout.figures import Plot
+from hermes_stats.reporting.performance import performance_blocks, performance_plots, risk_blocks, tripod_blocks
 from hermes_stats.reporting.pooled.journal import journal_blocks
 from hermes_stats.reporting.pooled.result import circumstances_of, pooled_plots, pooled_tables, title_of
 from hermes_stats.reporting.selection import selection_blocks
 from hermes_stats.reporting.sensitivity import sensitivity_blocks, sensitivity_plots
 from hermes_stats.reporting.validation import validation_blocks, validation_plots
+from hermes_stats.workflows.predicting.results import Performance, Risks
 from hermes_stats.workflows.selecting.results import SelectionResult
 
 
@@ -33,7 +35,7 @@ class Presented:
     more_plots: list[Plot]
     notices: list[Notice]
     terms: tuple[str, ...]  # of the glossary
-    is_pooled: bool
+    has_table: bool
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,13 @@ def _selection_plots(result: SelectionResult) -> list[Plot]:
     return [*curve_plots(result), *pooled_plots(result)]
 
 
+_PERFORMANCE = _Layout(
+    performance_blocks,
+    performance_plots,
+    ("calibration", "roc", "net_benefit"),
+    ("performance", "optimism", "auc", "brier", "calibration", "net_benefit"),
+    further=tripod_blocks,
+)
 _LAYOUTS = {
     "describe": _Layout(
         description_blocks,
@@ -96,6 +105,9 @@ _LAYOUTS = {
         ("sensitivity", "mnar", "shift", "tipping_point"),
         "conclusion",
     ),
+    "performance": _PERFORMANCE,
+    "external_performance": _PERFORMANCE,
+    "predict": _Layout(risk_blocks, lambda _: (), (), ("predictions", "interval")),
     "select": _Layout(selection_blocks, _selection_plots, ("forest", "curve"), ("selection", "vote", "d3", "pooled")),
 }
 # By the kind of plot, where the glossary knows it by another name.
@@ -108,6 +120,7 @@ _PLOT_TERMS = {
     "methods": "validation",
     "term": "coverage",
     "curve": "fp",
+    "roc": "auc",
 }
 _MOST_OF_A_KIND = 2  # the traces of sixty variables would bury the tables
 _SELF_EVIDENT = {"variables", "terms", "rows", "label", "by", "times"}
@@ -137,7 +150,7 @@ def present(job: JobView) -> Presented | None:
         more_plots=[each for each in plots if each not in leading],
         notices=result.notices,
         terms=layout.terms,
-        is_pooled=isinstance(result, PooledResult),
+        has_table=isinstance(result, PooledResult | Performance | Risks),
     )
 
 

@@ -17,6 +17,7 @@ from hermes_mi._results.imputation import Imputation
 from hermes_mi._results.paper import Paper
 from hermes_mi._results.plan import Plan
 from hermes_mi._results.pooled import Result
+from hermes_mi._results.prediction import Performance, Predictions
 from hermes_mi._results.selection import Selection, Study
 from hermes_mi._results.sensitivity import Sensitivity
 from hermes_mi._results.validation import Amputation, Validation
@@ -34,7 +35,9 @@ __all__ = [
     "Inspection",
     "LimitError",
     "Paper",
+    "Performance",
     "Plan",
+    "Predictions",
     "Result",
     "Selection",
     "Sensitivity",
@@ -47,6 +50,7 @@ __all__ = [
     "explain",
     "impute",
     "inspect",
+    "performance",
     "plan",
     "pool",
     "read_imputation",
@@ -62,6 +66,7 @@ describe = _LOCAL.describe
 explain = _LOCAL.explain
 impute = _LOCAL.impute
 inspect = _LOCAL.inspect
+performance = _LOCAL.performance
 plan = _LOCAL.plan
 pool = _LOCAL.pool
 read_imputation = _LOCAL.read_imputation

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from hermes_protocol.keywords import keywords_of
 from hermes_stats.core import InputError, Record, SpecError, problems_of, suggestion
 from hermes_stats.core.files import read_toml
-from hermes_stats.data import Dataset
+from hermes_stats.data import Chain, Dataset, ImputedData
 from hermes_stats.imputing.keywords import SpecKeywords
 from hermes_stats.imputing.plan import Spec, SpecSource
 from hermes_stats.imputing.plan.spec import load_valid_part
@@ -63,6 +63,12 @@ class Source:
         from hermes_stats.io.readers.frames import from_frame
 
         return from_frame(self.frame)
+
+    def as_text(self) -> str:
+        """In CSV, for a small table that travels within a request."""
+        from hermes_stats.io.writers.exporting import stream_imputation
+
+        return b"".join(stream_imputation(ImputedData(self.dataset, [Chain({})]), "mice", "csv", index=1)).decode()
 
 
 def validated(kind: type[AnyRecord], given: Any) -> AnyRecord:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
 
+from hermes_mi._backends import request_for
 from hermes_mi._backends.local import Local
 from hermes_mi._documenting import RUNNING, documented
 from hermes_mi._inputs import (
@@ -30,6 +31,7 @@ from hermes_mi._results.imputation import CANDIDATES, Imputation, selected
 from hermes_mi._results.paper import Paper
 from hermes_mi._results.plan import Plan
 from hermes_mi._results.pooled import Result
+from hermes_mi._results.prediction import Performance
 from hermes_mi._results.sensitivity import Sensitivity
 from hermes_mi._results.validation import Amputation, Validation
 from hermes_stats.analysing.request import AnalysisRequest
@@ -37,6 +39,7 @@ from hermes_stats.core import HermesError, InputError
 from hermes_stats.imputing.keywords import SpecKeywords
 from hermes_stats.imputing.plan import SpecSource, load_spec
 from hermes_stats.workflows.diagnosing.request import DescriptionOptions, InspectionOptions
+from hermes_stats.workflows.predicting.request import PerformanceOptions
 from hermes_stats.workflows.selecting.request import Procedure
 from hermes_stats.workflows.sensitivity.request import SensitivityOptions
 from hermes_stats.workflows.validating.design import Design
@@ -128,6 +131,7 @@ class Verbs(Generic[Imputed]):
         model="str: A `Surv` outcome adds a comparison of survival.",
         cluster="str: The patient, where each has several rows. It adds the dropout by visit and arm.",
         visit="str: The variable that orders a patient's rows.",
+        followed_up="DataFrame or path: Values that were recovered later for some gaps, with the data's identifier.",
         returns="The findings, once the spec's codes and rules are applied.",
     )
     def describe(
@@ -138,6 +142,7 @@ class Verbs(Generic[Imputed]):
         spec: SpecSource = None,
         cluster: str | None = None,
         visit: str | None = None,
+        followed_up: Data | None = None,
         **options: Any,
     ) -> Description:
         """Show each variable's type, what is missing, and what that depends on.
@@ -148,6 +153,7 @@ class Verbs(Generic[Imputed]):
         from hermes_protocol.verbs.describe import DESCRIBE
 
         asked = options | {"spec": load_spec(spec, model=model, cluster=cluster, visit=visit)}
+        asked["followed_up"] = None if followed_up is None else Source(followed_up).as_text()
         return Description(self._backend.ask(DESCRIBE, asked, Source(data, options.get("read"))))
 
     @documented(
@@ -255,6 +261,36 @@ class Verbs(Generic[Imputed]):
                 return imputation.select(model, **options)
         options["spec"] = stated_spec(source, options.get("spec"), options | {"family": None})
         return selected(model, options, lambda verb, asked: backend.ask(verb, asked, source))
+
+    @documented(
+        SpecKeywords,
+        PerformanceOptions,
+        *RUNNING,
+        external="DataFrame or path: Another hospital's rows to judge it on, in place of resampling.",
+        returns="Each measure as it appears, and as it is for new patients.",
+    )
+    def performance(
+        self,
+        data: Data,
+        model: str | None = None,
+        *,
+        spec: SpecSource = None,
+        external: Data | None = None,
+        **options: Any,
+    ) -> Performance:
+        """Judge a logistic, Cox or linear prediction model. Each resample repeats the imputation and any selection.
+
+        >>> slope = hm.performance(df, "sbp ~ age + chol", m=2, repeats=10).table.loc["calibration_slope"]
+        """
+        from hermes_protocol.verbs.impute import IMPUTE
+        from hermes_protocol.verbs.predict import EXTERNAL, PERFORMANCE
+
+        asked, source = _with_spec(data, model, spec, options)
+        if external is None:
+            return Performance(self._backend.ask(PERFORMANCE, asked, source))
+        request_for(EXTERNAL, asked, source, imputation=True)  # a slip should cost no imputation
+        with self._backend.discarding(self._backend.impute(IMPUTE, asked, source), data) as imputation:
+            return Performance(self._backend.ask(EXTERNAL, asked, Source(external), imputation._reference))
 
     @documented(
         "workers",

@@ -23,6 +23,9 @@ def describe(
     model: Annotated[str | None, text("FORMULA", "With a Surv(time, event) outcome, compare survival too.")] = None,
     cluster: Annotated[str | None, text("NAME", "The patient, where each has several rows: show dropout.")] = None,
     visit: Annotated[str | None, text("NAME", "The variable that orders a patient's rows.")] = None,
+    followed_up: Annotated[
+        Path | None, text("FILE", "Values recovered later for some gaps, with the identifier.")
+    ] = None,
     options: Annotated[Keywords, FlagsOf("workflows.diagnosing.request:DescriptionOptions")],
     to: Plotting,
     read: Reading,
@@ -31,7 +34,9 @@ def describe(
     """Show each variable's type, what is missing, and what that depends on."""
     to.check()
     with engine(server) as verbs:
-        description = verbs.describe(data, model, spec=spec, cluster=cluster, visit=visit, read=read, **options)
+        description = verbs.describe(
+            data, model, spec=spec, cluster=cluster, visit=visit, followed_up=followed_up, read=read, **options
+        )
     to.deliver(description)
 
 

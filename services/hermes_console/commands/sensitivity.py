@@ -20,6 +20,9 @@ def sensitivity(
         Texts, text("A,B,...", "In its own units, or log odds for a category: --shifts=-10,-5,0. By default a grid.")
     ] = None,
     scales: Annotated[Texts, text("A,B,...", "Factors to multiply by, in place of shifts.")] = None,
+    selections: Annotated[
+        Texts, text("A,B,...", "Or how far the log odds of being missing rise for each unit.")
+    ] = None,
     where: Annotated[Texts, text("CONDITION", "Shift only in these rows, such as one trial arm.")] = None,
     reference: Annotated[Texts, text("CONDITION", "Impute every row from this group's model, then shift.")] = None,
     term: Annotated[Texts, text("NAME", "A term to find the tipping point for. By default, all.")] = None,
@@ -29,15 +32,17 @@ def sensitivity(
 ) -> None:
     """Shift the missing values, and find where the conclusion changes.
 
-    With two variables, give --shifts, --scales, --where or --reference once for both, or twice in their order.
+    With two variables, give a grid, --where or --reference once for both, or twice in their order.
     With one variable, --where twice crosses the shifts of two arms.
     """
     to.check()
     variable = variable * 2 if len(variable) == 1 and len(where or ()) == 2 else variable
     options |= how.keywords | {
         "variable": variable,
-        "shifts": _for_each(variable, "shifts", [_numbers("shifts", each) for each in shifts or ()]),
-        "scales": _for_each(variable, "scales", [_numbers("scales", each) for each in scales or ()]),
+        **{
+            flag: _for_each(variable, flag, [_numbers(flag, each) for each in grids or ()])
+            for flag, grids in (("shifts", shifts), ("scales", scales), ("selections", selections))
+        },
         "where": _for_each(variable, "where", where or []),
         "reference": _for_each(variable, "reference", reference or []),
     }

@@ -28,7 +28,7 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
     spec = spec_that_made(imputation)
 
     def request(form: Form) -> dict[str, Any]:
-        grid = {key: values for key in ("shifts", "scales", "terms") if (values := form.items(key))}
+        grid = {key: values for key in ("shifts", "scales", "selections", "terms") if (values := form.items(key))}
         rules, first = form.stated("where", "reference"), {"variable": form.raw("variable")}
         if form["second"]:
             rules["second"] = first | {key: grid[key] for key in grid if key != "terms"} | {"where": form["second"]}
@@ -50,8 +50,8 @@ def sensitivity(study: Study, imputation: ImputationView) -> Response:
         _terms(PooledResult.model_validate(planned.result), spec) if planned and planned.result else ({}, "")
     )
     own = next((each for each in names if at_stake.partition("[")[0] == each), fields["variable"])
-    fields |= {"second": "", "terms": joined([at_stake] if at_stake else []), "variable": own}
-    return _ask(
+    fields |= {"second": "", "selections": "", "terms": joined([at_stake] if at_stake else []), "variable": own}
+    return ask(
         study,
         imputation,
         "sensitivity",
@@ -91,7 +91,7 @@ def validation(study: Study, imputation: ImputationView) -> Response:
     def request(form: Form) -> dict[str, Any]:
         return {"dataset": study.id, "spec": spec_that_made(imputation), **form.stated("repeats", "rows")}
 
-    return _ask(study, imputation, "validate", "validation", request, {"repeats": 200, "rows": ""})
+    return ask(study, imputation, "validate", "validation", request, {"repeats": 200, "rows": ""})
 
 
 @router.page("/selection", "GET POST")
@@ -110,10 +110,10 @@ def selection(study: Study, imputation: ImputationView) -> Response:
     fields = {"model": planned.get("model"), "family": study.family_to_show(imputation), "where": planned.get("where")}
     fields |= {"method": "", "alpha": 0.05, "force": "", "fp": ""}
     methods = {key: title.partition(":")[0] for key, title in METHODS.items()}
-    return _ask(study, imputation, "select", "selection", request, fields, methods=methods)
+    return ask(study, imputation, "select", "selection", request, fields, methods=methods)
 
 
-def _ask(
+def ask(
     study: Study,
     imputation: ImputationView,
     verb: str,
@@ -122,11 +122,15 @@ def _ask(
     fields: dict[str, Any],
     **values: Any,
 ) -> Response:
-    """A form that starts a job, and that job. `fields` holds the defaults; the first takes an error with no place."""
+    """A form that starts a job, and that job. `fields` holds the defaults; the first takes an error with no place.
+
+    A request may name another `verb`, whose job then takes this one's slot.
+    """
     form, job = study.visit.form, None
     if study.visit.posted:
         with form.checking(next(iter(fields)), fields):
-            study.start(verb, asked := request(form))
+            asked = request(form)
+            study.start(asked.pop("verb", verb), asked, verb)
             spec = {key: each for key, each in asked.get("spec", {}).items() if key != "variables"}
             kept = {"asked": asked | {"spec": spec}, "form": {name: form.raw(name) for name in fields}}
             study.keep(**{f"{key}.{verb}": each for key, each in (kept | {"about": imputation.id}).items()})

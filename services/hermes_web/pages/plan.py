@@ -21,7 +21,17 @@ router = Pages(prefix="/datasets/{dataset}/plan")
 _SETTINGS = ("m", "iterations", "seed")
 _ROWS = ("include", "duplicates", "impute_by")
 _ENDS = ("lowest", "highest")
-_KEYS = ("method", "transform", "applies", "derive", "shift", "reference", "after_dropout", "clustering")
+_KEYS: tuple[str, ...] = (
+    "method",
+    "transform",
+    "applies",
+    "derive",
+    "shift",
+    "reference",
+    "after_dropout",
+    "clustering",
+)
+_KEYS += ("shift_se", "selection", "known_mean", "distribution")
 _MATRIX_CELLS = 4000  # on one page
 
 
@@ -56,8 +66,9 @@ def variable(visit: Visit, review: Review) -> Response:
     if not (chosen := review.plan.spec.variables.get(name)):
         raise NotFound("The plan has no such variable. Choose one from the plan.")
     if visit.posted:
-        with form.checking("", [*_KEYS, "predictors"], prefix=f"variables.{name}."):
+        with form.checking("", [*_KEYS, "known_shares", "predictors"], prefix=f"variables.{name}."):
             keys = dict.fromkeys(_KEYS) | {"method": "auto"} | form.stated(*_KEYS)
+            keys["known_shares"] = dict(_pair(each) for each in form.lines("known_shares")) or None
             bounds = [form[end] or None for end in _ENDS]
             spec = with_variable(study.spec, name, **keys, bounds=bounds if any(bounds) else None)
             if keys["method"] == "none":
@@ -68,10 +79,13 @@ def variable(visit: Visit, review: Review) -> Response:
                 review.choose(spec, {name: form.all("predictors")})
             return study.go("plan", edited=1)
     own = study.spec.variables.get(name, VariableSpec())
+    shares = "\n".join(f"{level} = {share:g}" for level, share in (own.known_shares or {}).items())
     ends = dict(zip(_ENDS, own.bounds or (), strict=False))
     return review.page(
         "plan/variable",
-        Form.showing(own.model_dump(include=set(_KEYS)) | ends | {"predictors": chosen.predictors}),
+        Form.showing(
+            own.model_dump(include=set(_KEYS)) | ends | {"predictors": chosen.predictors, "known_shares": shares}
+        ),
         name=name,
         chosen=chosen,
         methods=_methods(chosen, own),
@@ -79,6 +93,11 @@ def variable(visit: Visit, review: Review) -> Response:
         assumptions={key: explain(key).title for key in get_args(AfterDropout)},
         clusterings={key: key.replace("_", " ") for key in get_args(Clustering)},
     )
+
+
+def _pair(line: str) -> tuple[str, str]:
+    level, _, share = line.rpartition("=")
+    return level.strip(), share.strip()
 
 
 def _methods(chosen: VariableSpec, own: VariableSpec) -> dict[str, str]:

@@ -11,7 +11,7 @@ from hermes_stats.core import InputError
 from hermes_stats.data import Entry, VariableType
 from hermes_web.doubts import describing_as_read, doubts_of, settle
 from hermes_web.forms import Form, joined, problems_in, whole_if_so
-from hermes_web.study import Study
+from hermes_web.study import Study, succeeded
 from hermes_web.visit import Pages, Visit
 
 router = Pages(prefix="/datasets/{dataset}")
@@ -101,9 +101,15 @@ def _change(form: Form, shown: Form, at: int) -> dict[str, Any]:
     return {key: read(key) for key in sent if form[f"{key}-{at}"] != shown[f"{key}-{at}"]}
 
 
-@router.page("/missing")
+@router.page("/missing", "GET POST")
 def missing(visit: Visit) -> Response:
-    study, job = Study(visit), None
-    with visit.form.checking():
-        job = study.describing()
-    return study.page("study/missing", job)
+    study, form, job = Study(visit), visit.form, None
+    if form["followed_up"]:
+        with form.checking("followed_up"):
+            asked = study.request_for(study.spec) | {"followed_up": form.raw("followed_up")}
+            job = succeeded(study.obtain("describe", asked, "follow-up"))
+    with form.checking():
+        job = job or (study.job("follow-up") if visit.query["tested"] else None) or study.describing()
+    return (
+        study.go("missing", tested=1) if form["followed_up"] and not form.errors else study.page("study/missing", job)
+    )

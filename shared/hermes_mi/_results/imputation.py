@@ -12,6 +12,7 @@ from hermes_mi._results.base import Shown
 from hermes_mi._results.diagnosis import Inspection
 from hermes_mi._results.plan import Plan
 from hermes_mi._results.pooled import Result
+from hermes_mi._results.prediction import Predictions
 from hermes_mi._results.selection import Selection, Study
 from hermes_protocol.messages import Reply
 from hermes_protocol.verb import Verb
@@ -25,6 +26,7 @@ from hermes_stats.reporting.imputation import Summary, imputation_blocks, summar
 from hermes_stats.reporting.layout.blocks import Block
 from hermes_stats.workflows.applying.request import ApplicationOptions
 from hermes_stats.workflows.diagnosing.request import InspectionOptions
+from hermes_stats.workflows.predicting.request import RiskOptions
 from hermes_stats.workflows.selecting.request import Procedure
 
 if TYPE_CHECKING:
@@ -124,6 +126,22 @@ class Imputation(Shown):
         options["spec"] = self._training_spec(None if spec is None else load_spec(spec))
         options["seed"] = load_spec(seed=options.get("seed")).seed
         return self._backend.impute(APPLY, options, Source(new_rows, options.get("read")), self._reference)
+
+    @documented(
+        RiskOptions,
+        "read",
+        new_rows="DataFrame or path: The new patients, who may have gaps. On a server, also a dataset's id.",
+        returns="Each one's prediction, with its interval.",
+    )
+    def predict(self, new_rows: Data, model: str | None = None, **options: Any) -> Predictions:
+        """Fit the model here, by default the planned one, and predict for new patients, imputing what each lacks.
+
+        >>> means = imputation.predict(df.head(3)).table
+        """
+        from hermes_protocol.verbs.predict import PREDICT
+
+        source = Source(new_rows, options.get("read"))
+        return Predictions(self._backend.ask(PREDICT, options | {"model": model}, source, self._reference))
 
     @documented(InspectionOptions, "workers", "progress", returns="The findings.")
     def inspect(self, variables: Names | None = None, **options: Any) -> Inspection:

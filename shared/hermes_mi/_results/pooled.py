@@ -37,7 +37,7 @@ class Tabulated(PlottedReport[AnyRecord]):
         """
         format = check_result_file(path, format)
         if format == "html":
-            content = as_page([*self._blocks(), *notice_blocks(self.notices)], self._title, self._plots()).encode()
+            content = as_page([*self._for_page(), *notice_blocks(self.notices)], self._title, self._plots()).encode()
         elif format == "docx":
             from hermes_stats.reporting.paper.word import word_of_blocks
 
@@ -46,8 +46,11 @@ class Tabulated(PlottedReport[AnyRecord]):
             content = self._sheet(format)
         replace_file(Path(path), [content])
 
-    def _for_word(self) -> list[Block]:
+    def _for_page(self) -> list[Block]:
         return self._blocks()
+
+    def _for_word(self) -> list[Block]:
+        return self._for_page()
 
     @abstractmethod
     def _sheet(self, format: str) -> bytes: ...

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import Field
 
@@ -17,7 +17,7 @@ from hermes_stats.pooling.results import PooledResult
 from hermes_stats.reporting.paper.options import ReportOptions, check_sensitivity
 from hermes_stats.workflows.cycle import analysing
 from hermes_stats.workflows.cycle.planned import planned_analysis
-from hermes_stats.workflows.jobs.job import Job, options_of
+from hermes_stats.workflows.jobs.job import Job, Parts, options_of
 
 
 class AnalyseRequest(AnalysisRequest):
@@ -47,15 +47,21 @@ def check(request: Analysed, inputs: Inputs) -> Analysed:
     imputation = inputs.imputation()
     analysis = checked(request, imputation.plan.spec if imputation.plan else None, imputation.dataset, inputs)
     analysing.check_m(imputation.m)
+    if analysis.bootstrap:
+        from hermes_stats.workflows.resampling.samples import own_plan
+
+        own_plan(imputation, "The bootstrap")
     if isinstance(request, ReportRequest):
         check_sensitivity(request.sensitivity, analysis, imputation.dataset)
     return request.model_copy(update=analysis.model_dump(exclude_unset=True))
 
 
-def write_report(job: Job[ReportRequest], outputs: list[None]) -> ReportReply:
+def write_report(job: Job[ReportRequest], outputs: list[Any]) -> ReportReply | Parts:
     from hermes_stats.reporting.paper.page import html_of, report_document
 
     request, result = options_of(AnalysisRequest, job.request), analysing.combine(job, outputs)
+    if isinstance(result, Parts):
+        return result
     document = report_document(job.imputation(), request, result, job.request, job.tick)
     docx = None
     if job.request.word:

@@ -16,7 +16,7 @@ def check(request: DescribeRequest, inputs: Inputs) -> DescribeRequest:
 
 
 def split(job: Job[DescribeRequest]) -> Description:
-    return describe.describe(job.dataset(), job.request.spec, job.request.pairs, job.tick)
+    return describe.describe(job.dataset(), job.request.spec, job.request.pairs, job.tick, job.request.followed_up)
 
 
 DESCRIBE = JobVerb(
@@ -28,4 +28,5 @@ DESCRIBE = JobVerb(
     example={"dataset": EXAMPLE_ID},
     check=check,
     steps=Steps(split),
+    shows_rows=lambda request: bool(request.get("followed_up")),  # it tells whether a patient is in the data
 )

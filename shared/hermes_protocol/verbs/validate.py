@@ -3,10 +3,10 @@
 from typing import Any
 
 from hermes_protocol.verb import EXAMPLE_ID, Inputs, JobVerb, SpecRequest
+from hermes_stats.imputing.processes import Repeats
 from hermes_stats.workflows.jobs.job import Job, Parts, Steps, options_of
 from hermes_stats.workflows.validating import validate
-from hermes_stats.workflows.validating.repeat import Repeat, Setup
-from hermes_stats.workflows.validating.repeating import Repeats
+from hermes_stats.workflows.validating.repeat import Experiment, Repeat, Setup, repeats_of
 from hermes_stats.workflows.validating.request import ValidationOptions
 from hermes_stats.workflows.validating.results import Validation
 
@@ -30,20 +30,20 @@ def split(job: Job[ValidateRequest]) -> Parts:
 
 
 def run_part(job: Job[ValidateRequest], batch: list[int]) -> list[Repeat]:
-    repeats = []
-    for index in batch:
-        repeats.append(_repeats(job).repeat(index))
-        job.advance(of=len(batch))
-    return repeats
+    return _repeats(job).batch(batch, job.advance)
 
 
 def combine(job: Job[ValidateRequest], batches: list[list[Any]]) -> Validation:
     repeats = [Repeat.model_validate(each) for batch in batches for each in batch]
-    return validate.conclude(_repeats(job).experiment, repeats)
+    return validate.conclude(_experiment(job), repeats)
 
 
-def _repeats(job: Job[ValidateRequest]) -> Repeats:
-    return job.cached("repeats", lambda: Repeats(job.dataset(), Setup.model_validate(job.shared), job.tick))
+def _experiment(job: Job[ValidateRequest]) -> Experiment:
+    return job.cached("experiment", lambda: Experiment(job.dataset(), Setup.model_validate(job.shared), job.tick))
+
+
+def _repeats(job: Job[ValidateRequest]) -> Repeats[Repeat]:
+    return job.cached("repeats", lambda: repeats_of(_experiment(job), job.dataset(), job.tick))
 
 
 VALIDATE = JobVerb(

@@ -26,7 +26,7 @@ class Analysis:
 
     @property
     def allowed(self) -> tuple[str, ...]:
-        return (*self.needs, *self.takes, "where", "small_counts", "package")
+        return (*self.needs, *self.takes, "where", "bootstrap", "small_counts", "package")
 
 
 _MODEL_KEYS = ("family", "against", "contrasts")

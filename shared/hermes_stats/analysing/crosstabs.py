@@ -8,8 +8,8 @@ import numpy as np
 
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import Groups, Rows, expression_of, groups_by, number_of, rows_of
-from hermes_stats.analysing.summaries import chi_square, cross_counts, figure, proportion_row
-from hermes_stats.core import Flags, InputError, Notice
+from hermes_stats.analysing.summaries import chi_square, cramer, cross_counts, figure, proportion_row
+from hermes_stats.core import Flags, InputError, Notice, finite
 from hermes_stats.data import Dataset
 from hermes_stats.formula import bind_expression
 from hermes_stats.models.families import LOGISTIC, POISSON
@@ -17,6 +17,7 @@ from hermes_stats.pooling.results import PackageResult, ScaleName, Statistic
 
 Arm = tuple[float, float]  # a group's events, and its rows or its person-time
 Effects = dict[str, tuple[float, float] | None]  # each estimate, with its variance on its scale
+ASSOCIATION = "Association"
 _RISK_EFFECTS = ("odds ratio", "risk ratio", "risk difference")
 _RATE_EFFECTS = ("rate ratio", "rate difference")
 
@@ -34,7 +35,10 @@ def crosstab(request: AnalysisRequest, dataset: Dataset) -> PackageResult:
             for level, count in zip(levels.labels, line, strict=True):
                 statistics.append(figure(f"Counts of {text}", name, level, count))
                 statistics.append(proportion_row(f"Row proportions of {text}", name, level, count, sum(line)))
-        statistics.append(chi_square(text, counts, rows.notices))
+        statistics += [
+            chi_square(text, counts, rows.notices),
+            figure(ASSOCIATION, text, "Cramér's V", finite(cramer(counts)[0])),
+        ]
     return PackageResult(statistics=statistics, rows=int(rows.usable(operands).sum()), notices=list(rows.notices))
 
 

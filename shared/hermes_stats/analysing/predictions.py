@@ -15,7 +15,7 @@ from hermes_stats.formula.operands import days_since_1970, read_number
 from hermes_stats.formula.syntax import Text
 from hermes_stats.models.families.base import Patient
 from hermes_stats.models.model import Model
-from hermes_stats.models.problem import Fit, Problem
+from hermes_stats.models.problem import Estimate, Fit, Problem
 from hermes_stats.pooling.results import Statistic
 
 TABLE = "Predictions"
@@ -59,7 +59,11 @@ def _coded(text: str, column: Column) -> float:
 
 
 def predictions(text: str, times: Sequence[float], frame: Frame, problem: Problem, fitted: Fit) -> list[Statistic]:
-    patient = patient_of(text, frame.model, frame.dataset)
+    found = predicted(patient_of(text, frame.model, frame.dataset), times, frame, problem, fitted)
+    return [estimate_row(TABLE, text, each.name, each) for each in found]
+
+
+def predicted(patient: Values, times: Sequence[float], frame: Frame, problem: Problem, fitted: Fit) -> list[Estimate]:
     row = frame.model.matrix(patient, 1)[[problem.terms.index(term) for term in fitted.columns], 0]
     predictor = se = stratum = 0.0
     if problem.family.has_one_predictor:
@@ -72,5 +76,4 @@ def predictions(text: str, times: Sequence[float], frame: Frame, problem: Proble
     if not math.isfinite(se) and not problem.family.is_survival:  # survival has an error of its own
         raise OverflowError
     with np.errstate(all="ignore"):
-        found = problem.family.predict(problem, fitted, Patient(row, predictor, se, stratum), times)
-    return [estimate_row(TABLE, text, each.name, each) for each in found]
+        return problem.family.predict(problem, fitted, Patient(row, predictor, se, stratum), times)

@@ -25,7 +25,7 @@ Correlation = Literal["independence", "exchangeable", "ar1"]
 RegressionName = Literal["regression", "gee", "mmrm"]
 REGRESSIONS = get_args(RegressionName)
 SmallCounts = Annotated[int, Field(ge=2, le=100)]
-PackageName = Literal["builtin", "r", "pspp"]
+PackageName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]{0,39}$")]
 
 
 class AnalysisRequest(Statement):
@@ -58,8 +58,13 @@ class AnalysisRequest(Statement):
     horizon: Annotated[float, Field(gt=0)] | None = optional(
         "The end of the restricted mean survival time. By default as far as all groups are followed."
     )
+    bootstrap: Annotated[int, Field(ge=20, le=10_000)] | None = optional(
+        "Take estimates and errors from so many resamples, each imputed twice, such as 200."
+    )
     small_counts: SmallCounts | None = optional("Hide counts from 1 to below this, and any that would give them away.")
-    package: PackageName | None = Field(None, description="The statistical package that does the analysis.")
+    package: PackageName | None = Field(
+        None, description="The statistical package that does the analysis: builtin, r, pspp, or one that was added."
+    )
 
 
 def load_request(**options: Any) -> AnalysisRequest:

@@ -5,7 +5,8 @@ from pydantic import ValidationError
 
 from hermes_stats.analysing.analyses import ANALYSES, check_keys
 from hermes_stats.analysing.effects.checking import check_statement
-from hermes_stats.analysing.packages.table import check_package
+from hermes_stats.analysing.packages.added import added_packages
+from hermes_stats.analysing.packages.table import PACKAGES, check_package
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.analysing.rows import expression_of, rows_of
 from hermes_stats.analysing.weighting.propensity import score_model
@@ -63,6 +64,9 @@ def analyse_completed(request: AnalysisRequest, dataset: Dataset) -> PackageResu
     """A checked request on one completed dataset, by the package that it names."""
     if request.where is not None and not rows_of(request, dataset).picked.any():
         raise InputError(f"No row meets the condition {request.where!r}. Widen it.")
+    if (request.package or "builtin") not in PACKAGES:
+        check_package(request, None)  # a worker has settings of its own
+        return added_packages()[request.package or ""].run(request, dataset)
     return _run(request, dataset)
 
 

@@ -72,6 +72,21 @@ def chi_square(name: str, counts: Floats, notices: dict[Notice, None]) -> Statis
     return Statistic(table="Tests", name=name, group="chi-square", kind="multivariate_test", value=value, df=df)
 
 
+def cramer(counts: Floats, *, unbiased: bool = False) -> tuple[float, float]:
+    """Cramér's V of a table, and its variance by the delta method. `unbiased` takes off what chance alone gives."""
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    if (most := min(counts.shape) - 1) < 1:
+        return math.nan, math.nan
+    total, shares = counts.sum(), counts / counts.sum()
+    rows, columns = shares.sum(axis=1, keepdims=True), shares.sum(axis=0, keepdims=True)
+    ratios = shares / (rows * columns)
+    parts = shares * ratios
+    slopes = 2 * ratios - parts.sum(axis=1, keepdims=True) / rows - parts.sum(axis=0, keepdims=True) / columns
+    squared = max(parts.sum() - 1 - unbiased * (len(rows) - 1) * (columns.size - 1) / total, 0.0) / most
+    variance = ((shares * slopes**2).sum() - (shares * slopes).sum() ** 2) / total / most**2
+    return math.sqrt(squared), variance / (4 * max(squared, 1 / total))
+
+
 def round_steps(low: float, high: float, most: int, *, beyond: bool = False) -> Floats:
     """Round numbers at equal distances between the two. `beyond` adds the next."""
     unit = 10.0 ** math.floor(math.log10((high - low) / most))

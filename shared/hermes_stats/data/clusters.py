@@ -66,3 +66,12 @@ class Clusters:
         order, ranks = np.lexsort((values, self.codes)), np.empty_like(self.codes)
         ranks[order] = np.arange(len(order)) - (np.cumsum(self.sizes) - self.sizes).repeat(self.sizes)
         return ranks
+
+
+def mean_covariance(values: Floats, clusters: Clusters | None) -> Floats:
+    """Of the means along the last axis, where they are not NaN."""
+    values = np.atleast_2d(values)
+    known = ~np.isnan(values[0])
+    parts = np.where(known, values - values[:, known].mean(axis=1, keepdims=True), 0) / known.sum()
+    parts, count = (clusters.sums(parts), len(clusters)) if clusters else (parts, known.sum())
+    return parts @ parts.T * count / max(count - 1, 1)

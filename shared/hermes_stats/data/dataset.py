@@ -62,6 +62,14 @@ class Column:
         """The sorted rows, from 0, that have a limit. They are among the missing ones."""
         return np.empty(0, np.int64) if self.limits is None else np.flatnonzero(np.isfinite(self.limits).any(axis=0))
 
+    def label_of(self, code: float) -> str:
+        return self.levels[int(code)] if self.levels else f"{code:g}"
+
+    def shares_of(self, stated: Mapping[str, float], codes: Floats) -> Floats:
+        """Those of these levels, from a spec. One that it leaves out has the rest."""
+        shares = np.array([stated.get(self.label_of(each), 1 - sum(stated.values())) for each in codes])
+        return shares / shares.sum()
+
     def filled(self, imputed: Floats) -> "Column":
         """This column with one imputation in its missing cells. An imputed NaN says that the cell is idle there."""
         values = self.values.copy()
@@ -114,6 +122,10 @@ class Dataset:
         """Each column takes the place of its namesake, or else goes last."""
         merged = self._by_name | {column.name: column for column in columns}
         return replace(self, columns=tuple(merged.values()))
+
+    def learning_from(self, other: "Dataset") -> "Dataset":
+        """Designs on these rows take their knots and centres from the other's."""
+        return replace(self, _unfilled=other.observed)
 
     def filled(self, imputed: Mapping[str, Floats]) -> "Dataset":
         columns = (column.filled(imputed[column.name]) for column in self if column.name in imputed)

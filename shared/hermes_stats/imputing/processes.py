@@ -10,10 +10,11 @@ import subprocess
 import sys
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from os import cpu_count
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from hermes_stats.core import Record, Tick, one_blas_thread, stop_if_abandoned
 from hermes_stats.data import Dataset
@@ -21,8 +22,10 @@ from hermes_stats.data.parcels import encode
 from hermes_stats.data.storage import dump_column, load_column
 
 Outcome = TypeVar("Outcome")
+Repeat = TypeVar("Repeat", bound=Record)
 _SECONDS_WORTH_A_PROCESS = 2.5  # starting one takes more than half of that
 _MOST_UNASKED = 8
+_CELLS_FOR_THREADS = 500_000  # on so many, threads wait less for each other, and they share one copy of the data
 
 
 def processes_worth(seconds: float, workers: int | None) -> int:
@@ -68,6 +71,35 @@ class ProcessPool:
             if helper:
                 helper.close()
         return None
+
+
+class Repeats(ProcessPool, Generic[Repeat]):
+    """Of a simulation or a resampling. On a small table each is mostly Python, so it takes processes."""
+
+    def __init__(
+        self,
+        module: str,
+        dataset: Dataset,
+        setup: Record,
+        work: Callable[[int], Repeat],
+        kind: type[Repeat],
+        tick: Tick,
+        rows: int = 0,
+    ) -> None:
+        """`rows` are those of a repeat, if it has more than the dataset."""
+        super().__init__(module, dataset, setup)
+        self._work, self._kind, self._tick = work, kind, tick
+        self.in_processes = max(rows, dataset.rows) * len(dataset.columns) < _CELLS_FOR_THREADS
+
+    def batch(self, indices: Sequence[int], advance: Callable[[int], None]) -> list[Repeat]:
+        found = []
+        for index in indices:
+            here = partial(self._work, index)
+            found.append(
+                self.run(index, self._tick, here, self._kind.model_validate_json) if self.in_processes else here()
+            )
+            advance(len(indices))
+        return found
 
 
 class _Helper:

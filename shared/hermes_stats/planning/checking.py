@@ -18,10 +18,12 @@ from hermes_stats.imputing.methods.nearest import MOST_PAIRS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
 from hermes_stats.imputing.plan.rules import grouping
 from hermes_stats.planning import thresholds
+from hermes_stats.planning.blocks import block_problems
 from hermes_stats.planning.clustering import clustering_problems
 from hermes_stats.planning.predictors import fixed_in_reference
 from hermes_stats.planning.prepare import bound_condition, prepare_what_can_be
 from hermes_stats.planning.roles import IMPUTABLE, analysed_beside, implied_method, why_not_compatible, why_not_targeted
+from hermes_stats.planning.shifts import outside_problems
 
 
 def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rules:
@@ -61,6 +63,7 @@ def checked(dataset: Dataset, spec: Spec, known: list[str] | None = None) -> Rul
         problems.append("iterations: The first is drawn at EM's estimates, as if those were certain. Use 'auto'.")
     for condition in spec.conditions:
         attempt("conditions", bound_condition, condition, prepared)
+    problems += block_problems(spec, prepared)
     for name in spec.order or []:
         attempt("order", prepared.__getitem__, name)
     for name, variable in spec.variables.items():
@@ -122,10 +125,11 @@ def _variable_problems(column: Column, variable: VariableSpec, dataset: Dataset)
         elif dataset[predictor].type in ("id", "text") and not np.nan_to_num(dataset[predictor].values).any():
             yield f"predictors: {predictor!r} is an identifier, text or empty. Take it out, or state its type."
     shifted = bool(variable.shifts)
-    if variable.where and variable.shift is None and variable.scale is None:
+    if variable.where and (variable.shift, variable.scale, variable.selection) == (None,) * 3:
         yield "where: It picks the rows that a shift acts on. State `shift` or `scale` too."
     if any(each.scale is not None for each in variable.shifts) and column.type != "numeric":
         yield f"scale: Only a number can be scaled, and {name!r} is {column.type}. Use `shift`."
+    yield from outside_problems(column, variable)
     if variable.bounds and column.type != "numeric":
         yield f"bounds: Only a number has bounds, and {name!r} is {column.type}. Take them out, or state its type."
     if variable.transform not in (None, "none") and not _can_be_transformed(column):
@@ -180,6 +184,10 @@ def _clashes(name: str, spec: Spec, rules: Rules) -> Iterator[str]:
     """Faults that show only once every expression is sound."""
     variable = spec.variables[name]
     yield from clustering_problems(name, variable, spec, rules)
+    if (variable.is_known or variable.shift_se) and (spec.single_chain or variable.after_dropout):
+        yield "shift: One that is estimated goes with neither `single_chain` nor `after_dropout`. Take one out."
+    if variable.is_known and (spec.weights or name in rules.derived):
+        yield "known_mean: It is for a variable that is itself imputed, in rows without `weights`. Take it out."
     for predictor in set(variable.predictors or []).intersection(rules.downstream(name)):
         yield f"predictors: {predictor!r} follows from {name!r}, so the chain would never move. Take it out."
     if variable.cluster in (variable.predictors or ()):

@@ -213,7 +213,8 @@ class Chooser:
         residuals = fit.residuals(Scale.of(transform, self._observed))
         bounded = not transformed and fit.crosses_zero()
         is_by_visit = self._choices.spec.clustering == "by_visit"  # each model has the donors of one visit
-        has_thin_donors = is_by_visit or fit.has_thin_donors()
+        # A selection model weighs a row's candidates, and matched donors are too few for that.
+        has_thin_donors = is_by_visit or self._choices.spec.is_selected or fit.has_thin_donors()
         if self._has_point_masses and has_thin_donors:
             self._make("method", "ordinal", "It has few distinct values or a pile, and donors are thin.")
         elif self._has_point_masses:

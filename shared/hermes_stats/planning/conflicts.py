@@ -6,7 +6,7 @@ import numpy as np
 
 from hermes_stats.core import Flags, Notice
 from hermes_stats.core.wording import rows_in_words
-from hermes_stats.data import Support, observed_values
+from hermes_stats.data import Column, Support, observed_values
 from hermes_stats.formula import names
 from hermes_stats.imputing.plan import Rules, VariableSpec, bound
 from hermes_stats.planning import thresholds
@@ -42,7 +42,9 @@ def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Not
     for each in moving:
         moves = [f"are multiplied by {each.scale:g}"] if each.scale not in (None, 1) else []
         moves += [f"are shifted by {each.shift:+g}" + " in log odds" * (column.type != "numeric")] if each.shift else []
+        moves += [selection_in_words(each.selection, column, "follow")] if each.selection else []
         changes.append(" and ".join(moves) + f", where {each.where}" * bool(each.where))
+    changes += [f"are {estimated}"] if (estimated := estimated_shift_in_words(variable)) else []
     if changes:
         message = f"{name!r} is taken to be missing not at random: its imputed values {' and '.join(changes)}."
         yield Notice(code="not_at_random", variable=name, message=message)
@@ -50,6 +52,23 @@ def assumptions(name: str, variable: VariableSpec, rules: Rules) -> Iterator[Not
         if (bound(where, rules.dataset).evaluate(rules.dataset.values)[column.missing] == 0).all():
             message = f"{name!r} is missing in no row where {where}, so nothing is shifted."
             yield Notice(code="nothing_shifted", variable=name, message=message)
+
+
+def selection_in_words(selection: float, column: Column, verb: str) -> str:
+    step = {"numeric": "each unit", "ordered": "each level"}.get(column.type, "any level but the first")
+    return f"{verb} a selection model, in which the log odds of being missing change by {selection:+g} for {step}"
+
+
+def estimated_shift_in_words(variable: VariableSpec) -> str | None:
+    if variable.known_mean is not None:
+        return f"shifted to meet a mean of {variable.known_mean:g} in the population"
+    if variable.known_shares:
+        return "weighted to meet the population's shares"
+    return (
+        f"given another shift in each imputation, with a standard error of {variable.shift_se:g}"
+        if variable.shift_se
+        else None
+    )
 
 
 def after_dropout_in_words(variable: VariableSpec) -> str:

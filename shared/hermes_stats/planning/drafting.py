@@ -13,6 +13,7 @@ from hermes_stats.imputing.methods import METHODS
 from hermes_stats.imputing.plan import Rules, Spec, VariableSpec, variables_in_terms
 from hermes_stats.imputing.plan.rules import grouping, with_dictionary
 from hermes_stats.planning import roles, thresholds
+from hermes_stats.planning.blocks import AUXILIARY, automatic_block, blocks_for
 from hermes_stats.planning.checking import term_problems
 from hermes_stats.planning.choices import Choices, Chooser, choose_without_model, equations, suits_logarithm
 from hermes_stats.planning.clustering import choose_clustering, in_place_of_compatible, structure_notices
@@ -48,6 +49,8 @@ class Draft:
         self._one_pass = settle_monotone(spec, imputed, self._choices, self.rules) if spec.scheme == "monotone" else []
         if spec.scheme == "joint":
             settle_joint(imputed, self._candidates(imputed), self._choices, self.rules)
+        self.score_blocks, self._stated_blocks = spec.blocks, spec.blocks or {}
+        self._reduce_auxiliary(imputed, spec)
         self._choose_methods(imputed)
         self._choose_bounds(imputed)
         self.notices += pooled_groups(imputed, self.variables, self.rules)
@@ -135,6 +138,15 @@ class Draft:
         ):
             self.impute_by, self.reasons["impute_by"] = spec.where, "The analysis is of these rows alone."
             self.rules = replace(rules, by=grouping(spec.where, rules.dataset))
+
+    def _reduce_auxiliary(self, imputed: list[str], spec: Spec) -> None:
+        if block := automatic_block(self.rules, spec, self._candidates(imputed), imputed):
+            self.score_blocks = {AUXILIARY: block}
+            self.reasons["blocks"] = message = (
+                f"The {len(block.variables):,} variables outside the analysis are too many for each to predict. Beside "
+                f"the most related of them, their first {block.scores} principal-component scores do."
+            )
+            self.notices.append(Notice(code="reduced", message=message))
 
     def _may_be_flexible(self, name: str) -> bool:
         is_free = self._scheme in (None, "chained") and not self._for_new_rows
@@ -250,6 +262,14 @@ class Draft:
 
     def _choose_predictors(self, name: str, candidates: list[str]) -> None:
         choices, stated = self._choices[name], self._choices[name].spec
+        is_served = self._stated_blocks or name in self.rules.analysis_variables
+        if stated.predictors is None and is_served and (keys := blocks_for(name, self.score_blocks or {}, self.rules)):
+            choices.make("blocks", keys, "It is in none of them.")
+            stated = choices.spec
+        reduced = {
+            e for key in stated.blocks or () if key in self._stated_blocks for e in self._stated_blocks[key].variables
+        }
+        candidates = [each for each in candidates if each not in reduced]
         if stated.predictors is None or stated.stepwise:
             cost = equations(name, choices, self._overview)
             chosen = choose_predictors(name, stated, cost, candidates, self._overview, self._later(name))
@@ -278,7 +298,7 @@ class Draft:
             self._notice(
                 "constant" if name not in self._varying else "sampled", name, f"{name!r}: {choices.reasons['method']}"
             )
-        elif not spec.predictors and "predictors" in choices.reasons:
+        elif not (spec.predictors or spec.blocks) and "predictors" in choices.reasons:
             self._notice(
                 "no_predictors", name, f"No variable can predict {name!r}, so it follows its own distribution."
             )

@@ -42,7 +42,7 @@ def _may_overrule(condition: Operand, name: str, rules: Rules) -> bool:
 def bound_notices(name: str, variable: VariableSpec) -> Iterator[Notice]:
     """Of bounds that were found, unless the method would have kept within them anyway."""
     copies = variable.method in METHODS and METHODS[variable.method].copies
-    if not copies or variable.shift is not None or variable.scale is not None:
+    if not copies or variable.shift is not None or variable.scale is not None or variable.known_mean is not None:
         ends = (end for end, at in zip(("floor", "ceiling"), variable.bounds or (), strict=True) if at is not None)
         message = f"Imputed values of {name!r} keep to the {' and '.join(ends)} of the observed ones."
         yield Notice(code="bounded", variable=name, message=f"{message} To widen that, state `bounds`.")

@@ -42,6 +42,7 @@ def draft_plan(dataset: Dataset, spec: Spec) -> tuple[Dataset, Plan]:
         "order": draft.order,
         "variables": draft.variables,
         "impute_by": draft.impute_by,
+        "blocks": draft.score_blocks,
         "shared_burn_in": _shares_burn_in(spec, draft),
     }
     planned, restrictions = with_signs_kept(spec.model_copy(update=resolved), draft.rules)

@@ -68,6 +68,10 @@ MISFIT_LEVEL = 0.05  # over all bends and products. A false alarm costs a little
 MISFIT_SIZE = 0.05  # as a correlation. Gaps that follow the outcome leave up to 0.04 in the complete cases
 MISFIT_ROWS, MISFIT_COLUMNS = 5_000, 20  # enough to see that size, and as many as can be crossed quickly
 
+# Not at random
+STEEPEST = 2  # a selection, in log odds for a standard deviation. A thousand candidates fall 5% short of that
+FARTHEST = 4  # deviations between a known mean or share and the observed one: more is a slip
+
 # The analysis model's errors
 ERROR_ROWS, ERROR_ROWS_A_TERM = 50, 5  # fewer complete cases cannot support a mixture of three normals
 OVERDISPERSION, OVERDISPERSION_DF = Finding(0.15, 3), 10  # Pearson's, above 1; on fewer df it is far from normal
@@ -83,6 +87,7 @@ ENTER, LEAVE = 0.05, 0.10  # the customary p-values of stepwise selection. The g
 MOST_STEPS = 100  # in case it cycles all the same
 MOST_LEVELS = 200  # a category with more can neither be modelled nor predict
 MOST_LEVELS_OF_A_NUMBER = 50  # for `multinomial`: more values than this are a measurement
+BLOCK_SCORES, BLOCK_LEVELS = 5, 12  # for a very wide table: later scores are mostly noise, as are rare levels
 MOST_GROUPS = 12  # that are imputed apart unasked. Each costs a fit at every visit
 NEAR_COPY = 0.95  # two such columns hold each other still, so they are drawn as a block
 COLLINEAR = 0.99  # and these are worth a notice

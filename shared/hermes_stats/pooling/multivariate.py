@@ -21,7 +21,7 @@ def d1(estimates: Floats, covariances: Floats) -> PooledTest | None:
     shifted = estimates - estimates[0]  # so that equal estimates give exactly 0
     spread = float((((shifted - shifted.mean(axis=0)) @ whitener) ** 2).sum())
     riv = (1 + 1 / m) * spread / (m - 1) / k if m > 1 else 0.0
-    return f_test(float(((mean @ whitener) ** 2).sum()) / (k * (1 + riv)), k, _large_sample_df(k, m, riv), riv)
+    return f_test(float(((mean @ whitener) ** 2).sum()) / (k * (1 + riv)), k, large_sample_df(k, m, riv), riv)
 
 
 def d1_small_sample(test: PooledTest, m: int, df_complete: float) -> PooledTest | None:
@@ -65,7 +65,7 @@ def d3(at_own: Sequence[float], at_pooled: Sequence[float], k: int) -> PooledTes
     m = len(at_own)
     own, pooled = math.fsum(at_own) / m, math.fsum(at_pooled) / m
     riv = max((m + 1) * (own - pooled) / (k * (m - 1)), 0.0)  # by chance it can fall below 0
-    return f_test(pooled / (k * (1 + riv)), k, _large_sample_df(k, m, riv), riv)
+    return f_test(pooled / (k * (1 + riv)), k, large_sample_df(k, m, riv), riv)
 
 
 def wald_chi_square(estimates: Floats, covariance: Floats) -> float | None:
@@ -79,7 +79,7 @@ def f_test(statistic: float, df1: float, df2: float, riv: float) -> PooledTest:
     return PooledTest(statistic=statistic, df1=df1, df2=finite(df2), p=float(p), riv=riv)
 
 
-def _large_sample_df(k: int, m: int, riv: float) -> float:
+def large_sample_df(k: int, m: int, riv: float) -> float:
     t = k * (m - 1)
     if riv < 1e-100:
         return math.inf

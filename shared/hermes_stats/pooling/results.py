@@ -183,6 +183,7 @@ class PooledResult(Record):
     tests: dict[str, PooledTest] | None = Field(None, exclude_if=lambda tests: tests is None)
     complete_case: CompleteCase | None = None
     legend: Legend | None = optional("The labels, reference levels, counts and whole curves of a paper's tables.")
+    bootstrap: int | None = optional("The resamples that the estimates and errors come from.")
     small_counts: int | None = optional("Counts below this are hidden.")
     convergence: list[Convergence] = Field(default_factory=list)
     notices: list[Notice] = Field(default_factory=list)

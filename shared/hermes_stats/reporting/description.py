@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from hermes_stats.core.formatting import counted, digits_to_resolve, fixed, number, p_value, percent
+from hermes_stats.core.formatting import counted, digits_to_resolve, fixed, interval, number, p_value, percent
 from hermes_stats.reporting.layout.blocks import Block, Field, Heading, Paragraph, field, table
 from hermes_stats.workflows.diagnosing.description import (
     Description,
     Difference,
     Dropout,
+    MarTest,
     Mechanism,
     VariableDescription,
 )
@@ -32,6 +33,7 @@ def description_blocks(description: Description) -> list[Block]:
     size = f"{counted(rows, 'row')} of {counted(len(variables), 'variable')}"
     blocks: list[Block] = [Heading(f"{size}; {counted(description.complete_rows, 'complete row')}"), table("", *fields)]
     blocks += map(_dropout, description.dropout or ())
+    blocks += _mar_tests(description.mar_tests) if description.mar_tests else []
     if description.complete_rows == rows or not description.patterns:
         return blocks
     if censored := [each.name for each in variables if each.censored]:
@@ -170,3 +172,23 @@ def _models(description: Description, shown: Sequence[str]) -> Iterator[Block]:
             field("skewness", models, lambda each: fixed(each.skewness), "residuals"),
             field("kurtosis", models, lambda each: fixed(each.kurtosis), "residuals"),
         )
+
+
+def _mar_tests(tests: Sequence[MarTest]) -> list[Block]:
+    def limits(each: MarTest) -> str:
+        if each.shift is not None and (each.low is None or each.high is None):
+            return f"{number(each.low) or 'no limit'} to {number(each.high) or 'no limit'}"
+        return interval(each.low, each.high, digits_to_resolve(each.shift, each.low, each.high))
+
+    found = table(
+        "Missing at random, against outside information",
+        field("variable", tests, lambda each: each.variable),
+        Field("against", [each.source.replace("_", " ") for each in tests], words=True),
+        field("gaps", tests, lambda each: f"{each.cells:,}"),
+        field("shift", tests, lambda each: number(each.shift, digits_to_resolve(each.shift, each.low, each.high))),
+        field("95% interval", tests, limits),
+        field("p", tests, lambda each: p_value(each.p)),
+    )
+    uses = (f"To impute {e.variable} so, state {' and '.join(e.remedy.splitlines())}." for e in tests if e.remedy)
+    lead = "A shift is how far the missing values lie above those imputed at random; for a category, in log odds."
+    return [found, Paragraph(" ".join([lead, *uses]))]

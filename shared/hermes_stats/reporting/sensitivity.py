@@ -121,7 +121,9 @@ def sensitivity_plots(found: Sensitivity) -> Iterator[Plot]:
 
 def _axis_label(axis: Axis) -> str:
     rows = f", where {label(axis.where, 30)}" if axis.where else ""
-    return f"{axis.kind} of {label(axis.variable)}{' in log odds' * bool(axis.levels)}{rows}"
+    return (
+        f"{axis.kind} of {label(axis.variable)}{' in log odds' * bool(axis.levels or axis.kind == 'selection')}{rows}"
+    )
 
 
 def _tipping_points(found: Sensitivity, name: str) -> list[TippingPoint]:

@@ -21,12 +21,12 @@ class PackageError(HermesError):
     """An outside package is absent, or failed."""
 
 
-def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], debian: str) -> str:
+def run_program(title: str, command: Sequence[str], files: Mapping[str, bytes], debian: str | None = None) -> str:
     """What the program printed. It sees none of our settings, and its folder is removed whatever happens."""
     if (program := shutil.which(command[0])) is None:
         raise PackageError(
             f"{title} is not installed: there is no {command[0]} on the PATH. "
-            f"Install it (on Debian: apt install {debian}), or use the package builtin."
+            f"Install it{f' (on Debian: apt install {debian})' if debian else ''}, or use the package builtin."
         )
     seconds = _time_limit()
     with scratch_folder() as folder:

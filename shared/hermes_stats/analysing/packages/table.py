@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import get_args
 
+from hermes_stats.analysing.packages.added import added_packages
 from hermes_stats.analysing.packages.pspp import fit_in_pspp, moments_in_pspp
 from hermes_stats.analysing.packages.r import curve_in_r, fit_in_r, mixed_in_r, moments_in_r
 from hermes_stats.analysing.request import AnalysisName, AnalysisRequest, PackageName
 from hermes_stats.analysing.summaries import Moments, moments
-from hermes_stats.core import Floats, InputError
+from hermes_stats.core import Floats, InputError, suggestion
 from hermes_stats.models.clustered.effects import Block
 from hermes_stats.models.clustered.mixed import fit_mixed
 from hermes_stats.models.families import FAMILIES, Family
@@ -49,8 +50,12 @@ PACKAGES: dict[PackageName, Package] = {
 
 def check_package(request: AnalysisRequest, model: Model | None) -> None:
     name = request.package or "builtin"
-    package = PACKAGES[name]
-    if request.analysis not in package.analyses:
+    if not (package := PACKAGES.get(name)):
+        if name not in (added := added_packages()):
+            raise InputError(f"There is no package {name!r}. {suggestion(name, [*PACKAGES, *added])}")
+        if not (lacking := added[name].lacks(request)):
+            return
+    elif request.analysis not in package.analyses:
         lacking = f"the analysis {request.analysis}, only {' and '.join(package.analyses)}"
     elif model and not package.knows(model.family):
         known = (name for name, each in FAMILIES.items() if package.knows(each))

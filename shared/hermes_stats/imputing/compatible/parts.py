@@ -57,7 +57,7 @@ class Parts:
             np.array(changing, dtype=np.int64),
             with_intercept(covariates),
             with_intercept(covariates, others, blanks),
-            np.array(auxiliary, dtype=np.int64),
+            np.array([*auxiliary, *features.reduced.get(name, ())], dtype=np.int64),
         )
 
     def weigh(self, factors: list[LogFactor], recipients: Recipients, options: Floats) -> Floats:

@@ -12,6 +12,7 @@ from hermes_stats.data import Column, observed_levels, observed_values
 from hermes_stats.formula import Name, Values, names
 from hermes_stats.formula.columns import DesignColumn
 from hermes_stats.imputing.design.normal_scores import normal_scores
+from hermes_stats.imputing.design.scores import BlockScores
 from hermes_stats.imputing.design.transforms import Scale
 from hermes_stats.imputing.plan import Rules, VariableSpec
 from hermes_stats.imputing.plan.rules import indicator
@@ -26,6 +27,7 @@ class Feature:
     variables: tuple[str, ...]
     compute: Callable[[Values], Floats]  # NaN where the row has no value; it then stands at the mean
     indicator: bool = False  # centred but not scaled, so that a rare level gets the same prior as a common one
+    of_observed: bool = False  # it is computed once, from the whole dataset with its gaps
 
 
 class Features:
@@ -49,6 +51,9 @@ class Features:
             self._add_model(rules.model)
         # The powers and products that the spec adds to a variable's own model.
         self.further = {name: self._add_further(spec) for name, spec in variables.items() if spec.terms or spec.degree}
+        used = dict.fromkeys(key for spec in variables.values() for key in spec.blocks or ())
+        scores = {key: self._add_block(key) for key in used}
+        self.reduced = {name: [j for key in e.blocks for j in scores[key]] for name, e in variables.items() if e.blocks}
 
     def _add(self, key: Hashable, feature: Feature) -> int:
         if key not in self._keys:
@@ -108,6 +113,12 @@ class Features:
             if len(levels := observed_levels(column := self._rules.dataset[name])) <= _MOST_MARKS and not column.levels:
                 marks = {((Name(name), e),): Feature((name,), partial(indicator, name, e), True) for e in levels[2:]}
                 self.response += [self._add(*each) for each in marks.items()]
+
+    def _add_block(self, key: str) -> list[int]:
+        block = self._rules.blocks[key]
+        found = BlockScores([self._rules.dataset[each] for each in block.variables], block.scores)
+        scores = (Feature((), partial(found.score, number), of_observed=True) for number in range(found.count))
+        return [self._add(("score", key, number), each) for number, each in enumerate(scores)]
 
     def _add_further(self, spec: VariableSpec) -> list[int]:
         terms = bound_terms(spec.terms, self._rules.dataset)

@@ -66,12 +66,15 @@ class State:
 
     def _first_column(self, j: int, measure: bool) -> Floats:
         """Centred and scaled, so that no decision depends on units."""
-        feature = self.features.all[j]
-        column = feature.compute(self.values)
+        feature, column = self.features.all[j], self._computed(j)
         if measure and len(known := column if np.isfinite(column.sum()) else column[np.isfinite(column)]):
             self.centre[j], width = known.mean(), np.ptp(known)
             self.spread[j] = (width if feature.indicator else known.std()) if width else abs(known[0]) or 1.0
         return self.standardised(j, column)
+
+    def _computed(self, j: int) -> Floats:
+        feature = self.features.all[j]
+        return feature.compute(self.rules.dataset.values if feature.of_observed else self.values)
 
     def standardised(self, j: int, column: Floats) -> Floats:
         out = np.empty(len(column), np.float32)
@@ -121,7 +124,7 @@ class State:
                 row[:] = self.design[rows, j]
                 continue
             if j not in self._scores:
-                self._scores[j] = self._scored(j, self.features.all[j].compute(self.values))
+                self._scores[j] = self._scored(j, self._computed(j))
             self._scores[j].take(rows, out=row, mode="clip")
         return out
 

@@ -13,6 +13,7 @@ from hermes_stats.imputing.design.state import Rows
 from hermes_stats.imputing.design.transforms import Scale
 from hermes_stats.imputing.plan import Rules, VariableSpec, bound
 from hermes_stats.imputing.plan.constraints import Constraint
+from hermes_stats.imputing.plan.spec import Shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +98,24 @@ class Step:
 
     @cached_property
     def is_shifted(self) -> bool:
-        return any(each.moves for each in self.spec.shifts)
+        return self.spec.is_shifted
 
-    def shifts(self, values: Values, rows: Integers, uniforms: Floats) -> tuple[Floats, Floats]:
-        """For each of these rows, the shift and the scale. A censored value is where its limit says, and takes none.
+    def shifts(self, values: Values, rows: Integers, uniforms: Floats, extra: float = 0.0) -> tuple[Floats, Floats]:
+        """For each of these rows, the shift and the scale. `extra` is added to the first shift.
 
         A shift between two steps of the column's precision takes each at random, and is right on average.
         """
         shifts, scales, size = np.zeros(len(rows)), np.ones(len(rows)), self.support.step
-        for each in self.spec.shifts:
-            chosen, shift = ~np.isin(rows, self.column.censored), each.shift or 0.0
-            if each.where:
-                chosen &= bound(each.where, self.rules.dataset).evaluate(values) == 1
+        for at, each in enumerate(self.spec.shifts or [Shift()]):
+            chosen, shift = self._moved(each, values, rows), (each.shift or 0.0) + extra * (not at)
             shifts += chosen * (size * np.floor(round(shift / size, 9) + uniforms) if size else shift)
             scales[chosen] *= each.scale or 1.0
         return shifts, scales
+
+    def selections(self, values: Values, rows: Integers) -> Floats:
+        return np.sum([self._moved(each, values, rows) * (each.selection or 0.0) for each in self.spec.shifts], axis=0)
+
+    def _moved(self, shift: Shift, values: Values, rows: Integers) -> Flags:
+        """A censored value is where its limit says."""
+        chosen = ~np.isin(rows, self.column.censored)
+        return chosen & (bound(shift.where, self.rules.dataset).evaluate(values) == 1) if shift.where else chosen

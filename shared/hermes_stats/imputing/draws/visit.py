@@ -78,7 +78,12 @@ def direct_columns(state: State, step: Step, predictors: tuple[str, ...]) -> Int
     own = features.predicting(predictors, working=step.scale.power is not None)
     changing = features.depending_on(step.name)
     further = [j for j in features.further.get(step.name, ()) if {*predictors}.issuperset(features.all[j].variables)]
-    return with_intercept(own, [j for j in features.of_model(predictors) if j not in changing], further)
+    return with_intercept(
+        own,
+        [j for j in features.of_model(predictors) if j not in changing],
+        further,
+        features.reduced.get(step.name, ()),
+    )
 
 
 def in_chunks(draw: Draw, size: int) -> Draw:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
 
@@ -17,7 +17,7 @@ from hermes_stats.formula import Binary, Expression, Name, Operand, Values, bind
 from hermes_stats.formula.columns import Predictor
 from hermes_stats.formula.operands import Evaluator, number_label
 from hermes_stats.formula.syntax import Number, Place, quoted_name
-from hermes_stats.imputing.plan.spec import Spec, VariableSpec
+from hermes_stats.imputing.plan.spec import Block, Spec, VariableSpec
 from hermes_stats.imputing.plan.widening import widened_model
 from hermes_stats.models.model import Model
 
@@ -37,6 +37,7 @@ class Rules:
     structure: Structure | None = None
     weights: Operand | None = None  # of a survey
     strata: Expression | None = None
+    blocks: Mapping[str, Block] = field(default_factory=dict)
 
     @classmethod
     def bind(cls, dataset: Dataset, spec: Spec) -> "Rules":
@@ -56,6 +57,7 @@ class Rules:
             Structure.of(spec, dataset, model),
             None if spec.weights is None else number_of(spec.weights, dataset),
             None if spec.strata is None else expression_of(spec.strata, dataset),
+            spec.blocks or {},
         )
 
     @cached_property

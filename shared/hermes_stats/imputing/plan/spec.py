@@ -16,6 +16,8 @@ from hermes_stats.formula import names, parse_expression
 from hermes_stats.imputing.keywords import SpecKeywords
 
 DESCRIBING = tuple(key for key in Entry.model_fields if key != "applies")  # the keys by which a column is typed
+OUTSIDE = ("known_mean", "known_shares", "distribution")  # what is known of the population
+_NOT_AT_RANDOM = ("shift", "shift_se", "scale", "selection", "where", "second", "reference", "after_dropout", *OUTSIDE)
 Transform = Literal["none", "log", "sqrt", "boxcox"]
 Clustering = Literal["once", "by_visit", "random_effects", "none"]
 AfterDropout = Literal["jump_to_reference", "copy_reference", "copy_increments", "last_mean"]
@@ -54,19 +56,26 @@ class Shift(Record):
     shift: float | None = None
     scale: Annotated[float, Field(gt=0)] | None = None
     where: str | None = None
+    selection: float | None = optional("How far the log odds of being missing rise for each unit of the value.")
 
     @property
     def moves(self) -> bool:
-        return bool(self.shift) or self.scale not in (None, 1)
+        return bool(self.shift or self.selection) or self.scale not in (None, 1)
 
 
 class SecondShift(Shift):
     where: str
 
 
+class Block(Record):
+    variables: list[str] = Field(min_length=2)
+    scores: int = Field(3, ge=1, le=20, description="How many of its first scores stand for it.")
+
+
 class VariableSpec(Entry):
     method: str = "auto"
     predictors: list[str] | None = None
+    blocks: list[str] | None = optional("The blocks whose scores predict it too.")
     stepwise: bool | None = None
     terms: str | None = None
     degree: Literal[1, 2] | None = None
@@ -88,6 +97,15 @@ class VariableSpec(Entry):
     scale: Annotated[float, Field(gt=0)] | None = None
     where: str | None = None
     reference: str | None = None
+    shift_se: Annotated[float, Field(gt=0)] | None = optional(
+        "The shift's standard error: each imputation draws its own."
+    )
+    selection: float | None = optional("How far the log odds of being missing rise for each unit of the value.")
+    known_mean: float | None = optional("Its mean in the population, which the imputed values are shifted to meet.")
+    known_shares: dict[str, Annotated[float, Field(gt=0, lt=1)]] | None = optional("Likewise, those of its levels.")
+    distribution: Literal["symmetric", "normal"] | None = optional(
+        "Its shape in the population, for `describe` to test."
+    )
     second: SecondShift | None = optional("A shift or scale for other rows, such as those of another arm.")
     after_dropout: AfterDropout | None = optional("The mean that a patient has after the last observed visit.")
 
@@ -98,12 +116,28 @@ class VariableSpec(Entry):
 
     @property
     def is_not_at_random(self) -> bool:
-        return bool(any(each.moves for each in self.shifts) or self.reference or self.after_dropout)
+        return bool(self.is_shifted or self.reference or self.after_dropout)
+
+    @property
+    def is_known(self) -> bool:
+        return self.known_mean is not None or self.known_shares is not None
+
+    @property
+    def is_shifted(self) -> bool:
+        return any(each.moves for each in self.shifts) or self.is_known or bool(self.shift_se)
+
+    @property
+    def is_selected(self) -> bool:
+        return any(each.selection is not None for each in self.shifts)
+
+    @property
+    def at_random(self) -> "VariableSpec":
+        return self.model_copy(update=dict.fromkeys(_NOT_AT_RANDOM))
 
     @property
     def shifts(self) -> list[Shift]:
-        both = Shift(shift=self.shift, scale=self.scale, where=self.where), self.second
-        return [each for each in both if each and (each.shift is not None or each.scale is not None)]
+        both = Shift(shift=self.shift, scale=self.scale, where=self.where, selection=self.selection), self.second
+        return [each for each in both if each and (each.shift, each.scale, each.selection) != (None,) * 3]
 
     @property
     def shifted_by(self) -> tuple[str, ...]:
@@ -113,12 +147,12 @@ class VariableSpec(Entry):
     @property
     def only_describes(self) -> bool:
         """It says what the column is, and nothing of when or how to impute it."""
-        return self.model_dump(exclude_defaults=True).keys() <= {*DESCRIBING, "bounds"}
+        return self.model_dump(exclude_defaults=True).keys() <= {*DESCRIBING, "bounds", "distribution"}
 
     @property
     def knowledge(self) -> "VariableSpec":
         """What it says of the data, without any choice of how to impute."""
-        return VariableSpec(**self.model_dump(include={*Entry.model_fields, "derive", "bounds"}))
+        return VariableSpec(**self.model_dump(include={*Entry.model_fields, "derive", "bounds", *OUTSIDE}))
 
 
 class Spec(SpecKeywords):
@@ -127,6 +161,7 @@ class Spec(SpecKeywords):
     shared_burn_in: bool | None = optional("The chains branch off four trunks, after 70% of their iterations.")
     duplicates: Literal["drop", "keep"] | None = optional("What to do with a row that repeats another in every cell.")
     conditions: list[str] = Field(default_factory=list)
+    blocks: dict[str, Block] | None = optional("By name, groups of variables that predict through a few scores.")
     order: list[str] | None = None
     variables: dict[str, VariableSpec] = Field(default_factory=dict)
 

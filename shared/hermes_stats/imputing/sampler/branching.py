@@ -37,7 +37,8 @@ def trunk(schedule: Schedule, index: int, iterations: int, tick: Tick) -> Checkp
         reached = schedule.trunks.get(index)
         for pause in [*(each for each in PAUSES if each < iterations and iterations in PAUSES), iterations]:
             if not reached or reached.iterations < pause:
-                reached = schedule.trunks[index] = Sampler(schedule, index, reached).run_to(pause, tick).checkpoint()
+                sampler = Sampler(schedule, index, reached, is_trunk=True)
+                reached = schedule.trunks[index] = sampler.run_to(pause, tick).checkpoint()
     assert reached and reached.iterations == iterations
     return reached
 

@@ -26,6 +26,7 @@ from hermes_stats.imputing.clustered.context import in_context
 from hermes_stats.imputing.constraints.rejection import draw_allowed
 from hermes_stats.imputing.design.state import State
 from hermes_stats.imputing.draws import Draw, Recipients, Step, Visit
+from hermes_stats.imputing.draws.selection import KnownShares
 from hermes_stats.imputing.draws.visit import direct_columns
 from hermes_stats.imputing.flexible.shrinkage import Shrinkage
 from hermes_stats.imputing.kernels import loops
@@ -59,7 +60,13 @@ class Checkpoint:
 
 class Sampler(GibbsSampler):
     def __init__(
-        self, schedule: Schedule, index: int, start: Checkpoint | None = None, *, is_branch: bool = False
+        self,
+        schedule: Schedule,
+        index: int,
+        start: Checkpoint | None = None,
+        *,
+        is_branch: bool = False,
+        is_trunk: bool = False,
     ) -> None:
         compile_kernels()
         # Each variable has a stream of its own, so a change to one leaves the others' random numbers as they were.
@@ -75,11 +82,18 @@ class Sampler(GibbsSampler):
             super().__init__(schedule, State(schedule.rules, schedule.features, values, start))
             is_joint = schedule.plan.spec.scheme == "joint" and schedule.steps
             self._joint = JointNormal(self.state, schedule.steps, is_started=bool(start)) if is_joint else None
-        self._uniforms = {
-            step.name: np.random.default_rng(seed.spawn(1)[0]).random(self.state.rows)
-            for step, seed in zip(schedule.steps, seeds[1:], strict=True)
-            if step.is_shifted
-        }
+        self._uniforms, self._noise, self._shares = dict[str, Floats](), dict[str, float](), dict[str, KnownShares]()
+        for step, seed in zip(schedule.steps, seeds[1:], strict=True):
+            if step.is_shifted:
+                own = np.random.default_rng(seed.spawn(1)[0])
+                # Trunks all take the estimated shift itself, or they could never be seen to agree.
+                self._uniforms[step.name], self._noise[step.name] = (
+                    own.random(self.state.rows),
+                    own.normal() * (not is_trunk),
+                )
+                self._shares |= (
+                    {step.name: KnownShares(step, None if is_trunk else own)} if step.spec.known_shares else {}
+                )
         self._unshifted = {name: (start.unshifted if start else values)[name].copy() for name in self._uniforms}
         self._memory: dict[Group, dict[str, Any]] = defaultdict(dict, _copied(start.memory) if start else {})
         self._moments: _Moments = {name: list(start.moments[name]) if start else [] for name in schedule.order}
@@ -178,7 +192,12 @@ class Sampler(GibbsSampler):
         before = visit.rng.bit_generator.state
         self._unshifted[step.name][rows] = draw_allowed(visit, draw, recipients)
         after, visit.rng.bit_generator.state = visit.rng.bit_generator.state, before
-        values = self._draw_shifted(visit, draw, recipients, self._uniforms[step.name][rows])
+        if step.name in self._shares:
+            values = draw_allowed(visit, self._shares[step.name](draw, recipients), recipients)
+        else:
+            values = self._draw_shifted(
+                visit, draw, recipients, self._uniforms[step.name][rows], self._noise[step.name]
+            )
         visit.rng.bit_generator.state = after
         return values
 

@@ -13,6 +13,7 @@ from hermes_stats.imputing.constraints.derived import solved
 from hermes_stats.imputing.constraints.rejection import draw_allowed, unmet
 from hermes_stats.imputing.design.state import State, View
 from hermes_stats.imputing.draws import Draw, Recipients, Step, Visit
+from hermes_stats.imputing.draws.selection import selected, shift_to_mean
 from hermes_stats.imputing.plan.constraints import Constraint
 from hermes_stats.imputing.sampler.schedule import Group, Schedule
 
@@ -102,9 +103,17 @@ class GibbsSampler(ABC):
     def _after_dropout(self) -> None:  # noqa: B027
         """What is assumed of a patient who has left takes the place of the values that were drawn as at random."""
 
-    def _draw_shifted(self, visit: Visit, draw: Draw, recipients: Recipients, uniforms: Floats) -> Floats:
+    def _draw_shifted(self, visit: Visit, draw: Draw, recipients: Recipients, uniforms: Floats, noise: float) -> Floats:
+        """`noise` is this imputation's own standard normal, for a shift that is only estimated."""
         step = recipients.step
-        shift, scale = step.shifts(View(self.state.values, recipients.rows), recipients.rows, uniforms)
+        if step.spec.is_selected:
+            return draw_allowed(visit, selected(draw, step), recipients)
+        extra = noise * (step.spec.shift_se or 0.0)
+        if step.spec.known_mean is not None:
+            extra = shift_to_mean(
+                step, np.where(np.isnan(self.state.values[step.name]), np.nan, self._unshifted[step.name]), noise
+            )
+        shift, scale = step.shifts(View(self.state.values, recipients.rows), recipients.rows, uniforms, extra)
         values = draw_allowed(visit, draw, replace(recipients, shift=shift, scale=scale))
         if (step.support.sign * values < 0).any():
             message = (

@@ -80,6 +80,7 @@ class Schedule:
             step.spec.compatible
             or step.spec.targeted
             or step.spec.censored
+            or (step.spec.is_known and len(self.groups[step.name]) > 1)
             or scheme == "joint"
             or drawn.intersection(step.spec.shifted_by)
             or (scheme != "monotone" and any(drawn.intersection(each.predictors) for each in self.groups[step.name]))

@@ -43,16 +43,21 @@ def on_analysis(found: Findings, with_complete_cases: bool = True) -> Iterator[s
         done = f"{_ANALYSES[request.analysis]}{f' of {subject}' * bool(shown)} were computed"
         done += f", by {joined(groups)}," if groups else ""
         done += f" with {found.words(request.exposure)} as person-time," if request.exposure else ""
-    done += f" in {_PACKAGES[result.package]}" if result.package in _PACKAGES else ""
+    done += f" in {_PACKAGES.get(result.package, result.package)}" if result.package not in (None, "builtin") else ""
     yield done.rstrip(",") + (f" on the records where {found.words(request.where)}." if request.where else ".")
     yield from _size(found)
-    if found.filled:
+    if result.bootstrap:
+        yield (
+            f"Estimates and standard errors came from {result.bootstrap:,} bootstrap resamples of the incomplete "
+            "data, each imputed twice and analysed, by a one-way analysis of variance (von Hippel and Bartlett 2021)."
+        )
+    elif found.filled:
         df = ", with small-sample degrees of freedom (Barnard and Rubin 1999)" * bool(result.terms)
         yield f"{POOLED}{df}."
     if request.analysis == "mmrm" or (found.model and found.model.random):
         by = "Satterthwaite's method" if FAMILIES[result.family or ""].is_least_squares else "the number of clusters"
         yield f"Each term's complete-data degrees of freedom came from {by}."
-    elif (request.cluster or request.robust) and not request.weights:
+    elif (request.cluster or request.robust) and not (request.weights or result.bootstrap):
         yield "Sandwich standard errors were used" + (
             f", clustered by {found.label(request.cluster)}." if request.cluster else "."
         )

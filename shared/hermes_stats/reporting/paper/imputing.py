@@ -7,7 +7,7 @@ from hermes_stats.core.formatting import fixed, p_is
 from hermes_stats.core.wording import joined
 from hermes_stats.imputing.plan import VariableSpec
 from hermes_stats.imputing.plan.rules import within
-from hermes_stats.planning.conflicts import after_dropout_in_words
+from hermes_stats.planning.conflicts import after_dropout_in_words, estimated_shift_in_words, selection_in_words
 from hermes_stats.reporting.glossary import explain
 from hermes_stats.reporting.layout.blocks import Bullets, Field, Paragraph, Table, field, table
 from hermes_stats.reporting.paper.findings import Findings
@@ -58,7 +58,9 @@ def _departures(found: Findings) -> Iterator[str]:
         for each in (each for each in variable.shifts if each.moves):
             moves = [f"multiplied by {each.scale:g}"] if each.scale not in (None, 1) else []
             moves += [f"shifted by {each.shift:+g}{unit}"] if each.shift else []
+            moves += [selection_in_words(each.selection, found.dataset[name], "drawn under")] if each.selection else []
             changes.append(joined(moves) + (f" where {found.words(each.where)}" if each.where else ""))
+        changes += filter(None, [estimated_shift_in_words(variable)])
         if changes:
             yield f"the missing values of {found.label(name)} were {joined(changes)}"
 

@@ -125,6 +125,10 @@ def _predictors(found: Findings) -> Iterator[str]:
     sources = [f"variables of the analysis ({found.labels(inside, 2 * _MOST_NAMES)})"] if inside else []
     sources += [f"auxiliary variables ({found.labels(auxiliary, 2 * _MOST_NAMES)})"] if auxiliary else []
     yield f"The predictors were taken from {joined(sources)}."
+    for key in dict.fromkeys(key for each in found.drawn.values() for key in each.blocks or ()):
+        block = found.rules.blocks[key]
+        scores = counted(block.scores, "principal-component score")
+        yield f"A block of {len(block.variables):,} variables ({key}) predicted through its first {scores}."
     outcomes = set(found.rules.inputs(names(*found.model.outcome))) if found.model else set()
     covariates = [each for name, each in found.drawn.items() if name in analysed - outcomes]
     if outcomes and covariates and all(outcomes <= set(found.rules.inputs(e.predictors or ())) for e in covariates):

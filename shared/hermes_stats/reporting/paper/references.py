@@ -29,6 +29,8 @@ _WORKS = {
     "doi:10.1214/20-BA1221.",
     "von Hippel 2020": "von Hippel PT (2020). How many imputations do you need? A two-stage calculation using a "
     "quadratic rule. Sociological Methods & Research 49, 699–718.",
+    "von Hippel and Bartlett 2021": "von Hippel PT, Bartlett JW (2021). Maximum likelihood multiple imputation: faster "
+    "imputations and consistent standard errors without posterior draws. Statistical Science 36, 400–420.",
 }
 _ITEMS = {
     "How much is missing, and in how many rows": "Missing values",

@@ -44,7 +44,16 @@ def sensitivity(found: Findings) -> Section:
         Paragraph,
         notice_texts(each for each in without_counts(shifted.notices, found.least) if each not in found.result.notices),
     )
-    return Section(title, parts, ["mnar", "sensitivity", *(each.kind for each in shifted.axes), "tipping_point"])
+    return Section(
+        title,
+        parts,
+        [
+            "mnar",
+            "sensitivity",
+            *(each.kind.replace("selection", "selection_model") for each in shifted.axes),
+            "tipping_point",
+        ],
+    )
 
 
 def _captioned(block: Block, terms: list[str], labels: dict[str, str]) -> Block:
@@ -82,6 +91,10 @@ def _moved(axis: Axis, found: Findings) -> str:
         else ""
     )
     span = " to ".join(dict.fromkeys(f"{each(axis.values):g}" for each in (min, max)))
-    how = "multiplied" if axis.kind == "scale" else "shifted"
-    unit = " in log odds" * bool(axis.levels)
+    how = {
+        "scale": "multiplied",
+        "shift": "shifted",
+        "selection": "weighted as if each unit changed the odds of a gap",
+    }[axis.kind]
+    unit = " in log odds" * bool(axis.levels or axis.kind == "selection")
     return f"the imputed values of {found.label(axis.variable)}{rows}{like} {how} by {span}{unit}"

@@ -59,6 +59,7 @@ def title_of(result: PooledResult) -> str:
 def circumstances_of(result: PooledResult) -> str:
     run = [f"m = {result.m}"]
     run += [counted(result.iterations, "iteration")] if result.iterations else []
+    run += [counted(result.bootstrap, "bootstrap resample")] if result.bootstrap else []
     run += [f"seed {result.seed}"] if result.seed is not None else []
     run += [f"analysed by {result.package.upper()}"] if result.package and result.package != "builtin" else []
     rows = [] if result.rows is None else [f"{amount(result.rows)} rows{' on average' * bool(result.rows % 1)}"]

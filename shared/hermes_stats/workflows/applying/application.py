@@ -58,7 +58,13 @@ class Application:
         order = [step.name for step in schedule.steps if step.name in self.dataset]
         variables = {name: self._stated(name) for name in self.dataset.names if name in schedule.used}
         conditions = [each for each in plan.spec.conditions if self._has_all(each)]
-        settled = {**dict.fromkeys(plan.spec.stated), "conditions": conditions, "order": order, "variables": variables}
+        settled = {
+            **dict.fromkeys(plan.spec.stated),
+            "conditions": conditions,
+            "blocks": None,
+            "order": order,
+            "variables": variables,
+        }
         spec = plan.spec.model_copy(update=settled)
         changed = {"spec": spec, "blocks": {}, "notices": list(self._notices()), "applied": True}
         return plan.model_copy(update=changed)
@@ -72,7 +78,9 @@ class Application:
             key: None for key in ("derive", "applies") if (text := getattr(variable, key)) and not self._has_all(text)
         }
         predictors = [each for each in groups[-1].predictors if each in self.dataset] if groups else None
-        return variable.model_copy(update={**lost, "predictors": predictors, **({} if groups else {"method": "none"})})
+        return variable.model_copy(
+            update={**lost, "blocks": None, "predictors": predictors, **({} if groups else {"method": "none"})}
+        )
 
     def _notices(self) -> Iterator[Notice]:
         schedule = self._schedule

@@ -74,7 +74,8 @@ class NewChain(GibbsSampler):
         visit = replace(visit, rng=np.random.default_rng(self._seed(step, 2, number)), memory={})
         try:
             if step.is_shifted:
-                return self._draw_shifted(visit, draw, recipients, recipients.uniforms())
+                noise = np.random.default_rng(self._seed(step, 3)).normal()
+                return self._draw_shifted(visit, draw, recipients, recipients.uniforms(), noise)
             return draw_allowed(visit, draw, recipients)
         except FIT_FAILURES:
             message = f"The model for {step.name!r} gives no value in some new rows. Check them for extreme values."

@@ -24,7 +24,7 @@ def conformed(rows: Dataset, training: Dataset, used: Collection[str], clusters:
         )
     typed, censored, problems = [], [], []
     for column in rows:
-        if column.name in used:
+        if column.name in used and column.source is not None:  # one without cells was coded by us
             try:
                 column, said = _typed_like(column, training[column.name], column.name in clusters)
                 typed.append(column)

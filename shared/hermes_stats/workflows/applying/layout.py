@@ -124,7 +124,7 @@ def _used(rules: Rules, plan: Plan) -> set[str]:
     used.update(*rules.needs.values(), names(*(each.expression for each in rules.conditions)))
     for each in plan.spec.variables.values():
         used.update(each.predictors or (), [each.cluster] if each.cluster else ())
-        used.update(each.shifted_by)
+        used.update(each.shifted_by, *(rules.blocks[key].variables for key in each.blocks or ()))
     return used
 
 

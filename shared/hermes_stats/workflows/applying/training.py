@@ -37,7 +37,13 @@ def training_plan(imputation: Imputation, spec: Spec | None, seed: int | None) -
         draft = Draft(dataset, spec, checked(dataset, spec), for_new_rows=True)
     seed = first_seed(seed, spec.seed)
     iterations = max(0 if spec.iterations == "auto" else spec.iterations, _FEWEST_ITERATIONS)
-    settled = {"m": imputation.m, "iterations": iterations, "seed": seed, "order": draft.order}
+    settled = {
+        "m": imputation.m,
+        "iterations": iterations,
+        "seed": seed,
+        "order": draft.order,
+        "blocks": draft.score_blocks,
+    }
     return Plan(
         spec=spec.model_copy(update={**settled, "variables": draft.variables}),
         seed=seed,
@@ -50,8 +56,9 @@ def training_plan(imputation: Imputation, spec: Spec | None, seed: int | None) -
 def _reopened(variable: VariableSpec, name: str, spec: Spec, dataset: Dataset) -> VariableSpec:
     """Without the choices that suited only the training rows' own gaps."""
     opened: dict[str, Any] = {"compatible": None, "targeted": None, "clustering": None}
-    if variable.after_dropout:
-        raise InputError(f"New rows cannot be imputed under `after_dropout`. Impute {name!r} again without it.")
+    for key in ("after_dropout", "known_mean", "known_shares"):
+        if getattr(variable, key) is not None:
+            raise InputError(f"New rows cannot be imputed under `{key}`. Impute {name!r} again without it.")
     if spec.scheme == "monotone" or variable.clustering == "once":
         opened["predictors"] = None
     if variable.method == "none" and name in dataset and not len(dataset[name].missing):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from os import cpu_count
+from typing import Any
 
 from hermes_stats.analysing.frame import frame_of
 from hermes_stats.analysing.legend import legend_of
@@ -13,6 +14,7 @@ from hermes_stats.core import InputError, LimitError, Notice, distinct, one_blas
 from hermes_stats.data import Dataset
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan.widening import widened_model
+from hermes_stats.imputing.processes import Repeats
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.models.problem import Problem
 from hermes_stats.planning.congeniality import imputation_notices, unplanned_clusters, unplanned_rows, unplanned_weights
@@ -47,19 +49,42 @@ def split(job: Job[AnalysisRequest]) -> Parts:
     return Parts(range(1, imputation.m + 1), _workers(job, imputation.dataset))
 
 
-def run_part(job: Job[AnalysisRequest], index: int) -> None:
-    """As an outside package does: fetch a completed dataset, analyse it, and post the result."""
+def run_part(job: Job[AnalysisRequest], index: int | list[int]) -> list[Any] | None:
+    """As an outside package does: fetch a completed dataset, analyse it, and post the result. Or some resamples."""
+    if isinstance(index, list):
+        return _resamples(job).batch(index, job.advance)
     completed = job.imputation(job.shared["variables"]).completed(index)
     try:
         result = analyse_completed(options_of(AnalysisRequest, job.request), completed)
     except InputError as error:
         raise type(error)(f"In imputation {index}: {error}") from None
     job.post_result(job.shared["pool"], index, result)
+    return None
 
 
-def combine(job: Job[AnalysisRequest], _: list[None]) -> PooledResult:
+def _resamples(job: Job[AnalysisRequest]) -> Repeats[Any]:
+    from hermes_stats.workflows.resampling import bootstrap, samples  # only this needs the sampler
+
+    def build() -> Repeats[Any]:
+        imputation, request = job.imputation(), options_of(AnalysisRequest, job.request)
+        setup = bootstrap.Setup(plan=samples.own_plan(imputation, "The bootstrap"), request=request)
+        return bootstrap.resamples(imputation.dataset, setup, job.tick)
+
+    return job.cached("resamples", build)
+
+
+def combine(job: Job[AnalysisRequest], outputs: list[list[Any] | None]) -> PooledResult | Parts:
     request, imputation = options_of(AnalysisRequest, job.request), job.imputation()
-    result = conclude(request, imputation, job.pooled(job.shared["pool"]), _workers(job, imputation.dataset))
+    resamples, count = [each for batch in outputs for each in batch or ()], request.bootstrap
+    if count and not resamples:
+        job.expect(count)
+        return Parts(job.batches(range(1, count + 1), count // 20), in_processes=_resamples(job).in_processes)
+    pooled = job.pooled(job.shared["pool"])
+    if count:
+        from hermes_stats.workflows.resampling.bootstrap import bootstrapped
+
+        pooled = bootstrapped(pooled, imputation, request, resamples)
+    result = conclude(request, imputation, pooled, _workers(job, imputation.dataset))
     completed = imputation.all_completed(job.shared["variables"])
     legend = legend_of(request, imputation.dataset, completed, [each.term for each in result.terms])
     result = result.model_copy(update={"legend": legend})
@@ -147,7 +172,13 @@ def _d3(
         reason = "only the built-in package can go over the data again"
     elif request.analysis == "mmrm" or (model and model.random):
         reason = "it is not defined here for rows that belong together"
-    elif request.robust or request.cluster or request.is_weighted or (model and not model.family.has_likelihood):
+    elif (
+        request.robust
+        or request.bootstrap
+        or request.cluster
+        or request.is_weighted
+        or (model and not model.family.has_likelihood)
+    ):
         reason = "a likelihood ratio takes no account of robust errors"
     else:
         frame = frame_of(request, imputation.completed(1, variables))

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from hermes_stats.analysing.crosstabs import ASSOCIATION
 from hermes_stats.analysing.curves.groups import CurveGroups
 from hermes_stats.analysing.descriptives import TABLE
 from hermes_stats.analysing.request import AnalysisRequest
@@ -143,7 +144,7 @@ def _in_cross_tables(rows: Rows, least: int) -> Iterator[Key]:
         counts[-1, -1] = counts[-1].sum()
         for line, column in zip(*(hidden_cells(counts, least, inner & False, inner) & inner).nonzero(), strict=True):
             yield from ((each, names[line], groups[column]) for each in (table, f"Row proportions of {variable}"))
-            yield "Tests", variable, "chi-square"
+            yield from (each.key for each in rows if each.table in ("Tests", ASSOCIATION) and each.name == variable)
 
 
 def _in_risks(rows: Rows, least: int) -> Iterator[Key]:

@@ -11,7 +11,7 @@ from hermes_stats.imputing.plan import Rules, Spec
 from hermes_stats.planning.intake.doubts import duplicate_rows, repeated_rows, variable_doubts
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.workflows.diagnosing import differences, patterns, regressions
-from hermes_stats.workflows.diagnosing.description import Comparison, Description, NumericModel
+from hermes_stats.workflows.diagnosing.description import Comparison, Description, MarTest, NumericModel
 from hermes_stats.workflows.diagnosing.encoding import Encoding, zero_filled
 from hermes_stats.workflows.diagnosing.little import little
 from hermes_stats.workflows.diagnosing.mechanism import mechanism
@@ -31,10 +31,17 @@ def check(dataset: Dataset, spec: Spec) -> Rules:
     return rules
 
 
-def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = None, tick: Tick = no_tick) -> Description:
+def describe(
+    dataset: Dataset,
+    spec: Spec | None = None,
+    pairs: int | None = None,
+    tick: Tick = no_tick,
+    followed_up: str | None = None,
+) -> Description:
     """`pairs` is the most candidate predictors to list for each variable. `tick` may raise to cancel."""
     spec = spec or Spec()
     rules = check(dataset, spec)
+    tests, remarks = _from_outside(dataset, spec, rules, followed_up, tick)
     dataset = rules.dataset
     with one_blas_thread(), np.errstate(all="ignore"):
         common, count = patterns.patterns(dataset, _MOST_PATTERNS)
@@ -51,8 +58,24 @@ def describe(dataset: Dataset, spec: Spec | None = None, pairs: int | None = Non
             little=little(dataset, [name for name in gaps.encoding.own if name not in rules.derived]),
             **gaps.findings(pairs),
             dropout=list(dropout(rules)) or None,
-            notices=[*dataset.notices, *doubts, *gaps.notices],
+            mar_tests=tests,
+            notices=[*dataset.notices, *doubts, *gaps.notices, *remarks],
         )
+
+
+def _from_outside(
+    dataset: Dataset, spec: Spec, rules: Rules, followed_up: str | None, tick: Tick
+) -> tuple[list[MarTest] | None, list[Notice]]:
+    if followed_up is None and not any(each.is_known or each.distribution for each in spec.variables.values()):
+        return None, []
+    from hermes_stats.planning.checking import checked  # only these tests need the sampler
+    from hermes_stats.workflows.diagnosing.followed_up import recovered
+    from hermes_stats.workflows.diagnosing.mar_tests import mar_tests
+
+    checked(dataset, spec)
+    followed = None if followed_up is None else recovered(followed_up, rules.dataset, has_all_rows=not spec.include)
+    with np.errstate(all="ignore"):
+        return mar_tests(dataset, spec, rules, followed, tick)
 
 
 class _Gaps:

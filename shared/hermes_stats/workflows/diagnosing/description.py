@@ -121,6 +121,27 @@ class Dropout(Record):
     counts: list[Attendance]
 
 
+class MarTest(Record):
+    """How far a variable's missing values lie from those that are imputed at random."""
+
+    variable: str
+    source: str = Field(description="follow_up, known_mean, known_shares, symmetric or normal.")
+    cells: int = Field(description="The gaps that it rests on.")
+    shift: float | None = Field(description="In its own units, or in log odds. Null where none fits.")
+    low: float | None = Field(description="Null where the interval has no end.")
+    high: float | None
+    p: float | None
+    remedy: str | None = Field(description="Keys of the variable's in the spec, which impute under that shift.")
+
+    @classmethod
+    def of(cls, variable: str, source: str, cells: int, *figures: float | None) -> "MarTest":
+        shift, low, high, p = figures
+        remedy = None
+        if shift is not None and low is not None and high is not None and not source.startswith("known"):
+            remedy = f"shift = {shift:.3g}\nshift_se = {(high - low) / 3.92:.3g}"
+        return cls(variable=variable, source=source, cells=cells, shift=shift, low=low, high=high, p=p, remedy=remedy)
+
+
 class Description(Record):
     rows: int
     complete_rows: int  # an idle cell is no gap
@@ -133,5 +154,6 @@ class Description(Record):
     comparisons: list[Comparison] = Field(default_factory=list)
     pairs: list[Pair] = Field(default_factory=list)
     models: list[NumericModel] = Field(default_factory=list)
+    mar_tests: list[MarTest] | None = optional("Where there is outside information.")
     dropout: list[Dropout] | None = optional("Where patients share their visits: how many came to each.")
     notices: list[Notice]

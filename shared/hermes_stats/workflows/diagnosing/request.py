@@ -3,10 +3,12 @@
 from pydantic import Field
 
 from hermes_stats.core import Record
+from hermes_stats.core.records import optional
 
 
 class DescriptionOptions(Record):
     pairs: int | None = Field(None, ge=0, description="The most candidate predictors to list for each variable.")
+    followed_up: str | None = optional("A table in CSV: the identifier, and values that were recovered for some gaps.")
 
 
 class InspectionOptions(Record):

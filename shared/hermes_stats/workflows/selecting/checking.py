@@ -84,7 +84,6 @@ def _bound(procedure: Procedure, models: Sequence[str], dataset: Dataset) -> Ite
 
 
 def _method(procedure: Procedure, is_linear: bool) -> Method:
-    # Stacking sees too many curves. Wald's statistic holds its level, but only in a linear model at any size of effect.
     for_powers: Method = "wald_difference" if is_linear else "stacked"
     method = procedure.method or (for_powers if procedure.fp else "brand")
     if procedure.fp and method not in FP_METHODS:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 
-from hermes_stats.core import Notice
+from hermes_stats.core import Notice, finite
 from hermes_stats.models.problem import Fit, FitError
+from hermes_stats.pooling.multivariate import f_test, large_sample_df
 from hermes_stats.workflows.selecting.candidates import Candidates, Present
 from hermes_stats.workflows.selecting.choosing import Choice
 from hermes_stats.workflows.selecting.comparing import chi_square_test, likelihood_ratio_tests, pooled_wald, wald_tests
@@ -23,7 +24,11 @@ from hermes_stats.workflows.selecting.results import Step, TermTest, TestName
 Scores = dict[Form, float]  # their differences are chi-squares; a form that cannot be fitted has none
 
 _MOST_CYCLES = 10
-_STRONG = 50  # a Wald chi-square so large that it is a poor stand-in for the likelihood ratio
+_STACKED_INSTEAD = Notice(
+    code="wald_difference",
+    message="Outside a linear model a difference of Wald statistics finds curves where there is a line, so the method "
+    "stacked was used in its place.",
+)
 
 
 def deviance_scores(design: Design, others: Present, polynomial: Polynomial, forms: list[Form]) -> Scores:
@@ -39,7 +44,7 @@ def best_of(scores: Scores, degree: int) -> Form:
 
 
 class ClosedTest:
-    """`observed` is each variable's share of the information, which stacking counts and no more."""
+    """`observed` is each variable's share of observed rows: no test counts more of the information."""
 
     def __init__(
         self,
@@ -52,11 +57,13 @@ class ClosedTest:
         self._designs, self._candidates, self._polynomials, self._observed = designs, candidates, polynomials, observed
         self._alpha, self._degree = procedure.alpha, procedure.degree
         self._forms = [(), *(form for degree in range(1, self._degree + 1) for form in forms_of(degree))]
-        self._stack = designs.stacked() if procedure.method == "stacked" else None
+        is_stacked = procedure.method == "stacked" or not designs.first.problem.family.is_least_squares
+        self._stack = designs.stacked() if is_stacked else None
         self._name: TestName = "stacked" if self._stack else "wald_difference"
         self._scores: Callable[[str, Present], Scores] = cache(self._stacked if self._stack else self._wald)
+        self._fits = cache(self._fit_all)
         self._choice = Choice(frozenset(candidates.terms), forms=dict.fromkeys(polynomials, LINE))
-        self._doubts: dict[str, Notice | None] = {}
+        self._choice.notices += [_STACKED_INSTEAD] * (self._name != procedure.method)
 
     def run(self) -> Choice:
         choice, terms = self._choice, list(self._candidates.terms)
@@ -73,7 +80,6 @@ class ClosedTest:
                 f"After {_MOST_CYCLES} cycles the choice still changed, so other models fit about as well as this."
             )
             choice.notices.append(Notice(code="unsettled_shapes", message=message))
-        choice.notices += [notice for notice in self._doubts.values() if notice]
         return choice
 
     def _keep_or_drop(self, label: str) -> list[Step]:
@@ -89,14 +95,17 @@ class ClosedTest:
         return [Step(stage="closed_test", action=("keep" if was_in else "add") if stays else "drop", **dict(test))]
 
     def _choose_form(self, label: str) -> list[Step]:
-        scores = self._scores(label, self._others(label))
+        scores = dict(self._scores(label, others := self._others(label)))
         if not {(), LINE} <= scores.keys():
             raise FitError(f"{label!r} has no finite effect of its own beside the other terms. Take it out of `fp`.")
+        for degree in range(1, self._degree + 1):  # a far-out imputed value can leave a high power with no fit
+            while (form := best_of(scores, degree)) != LINE and not self._fits(label, others, form):
+                del scores[form]
         chosen = best = best_of(scores, self._degree)
         simpler = [(), LINE, best_of(scores, 1)][: self._degree + 1]
         steps = []
         for spent, form in list(enumerate(simpler))[label in self._candidates.forced :]:
-            test = chi_square_test(label, self._name, scores[best] - scores[form], 2 * self._degree - spent)
+            test = self._test(label, others, best, form, scores[best] - scores[form], 2 * self._degree - spent)
             steps.append(self._step(test, best, form))
             if test.p >= self._alpha:
                 chosen = form
@@ -104,9 +113,34 @@ class ClosedTest:
         choice = self._choice
         choice.forms[label] = chosen
         choice.present = choice.present | {label} if chosen else choice.present - {label}
-        is_sound = self._stack or self._designs.first.problem.family.is_least_squares
-        self._doubts[label] = _strong_effect(label) if scores[best] > _STRONG and not is_sound else None
         return steps
+
+    def _fit_all(self, label: str, others: Present, *forms: Form) -> list[Fit]:
+        """In each completed dataset. Empty if any has none."""
+        terms = others.union(*map(self._polynomials[label].labels, forms))
+        with suppress(FitError):
+            return self._designs.each(lambda design: design.fit(terms))
+        return []
+
+    def _test(self, label: str, others: Present, best: Form, simpler: Form, gain: float, df: int) -> TermTest:
+        """`gain` is the chi-square were no value missing. A bend rests on the tails, where more is missing than overall.
+
+        So it is divided by the relative increase in variance of just what the best curve adds to the simpler one.
+        """
+        m, riv, added = (
+            self._designs.m,
+            0.0,
+            [e for e in self._polynomials[label].labels(best) if e not in self._polynomials[label].labels(simpler)],
+        )
+        if m > 1:
+            riv = 1 / self._observed[label] - 1
+            fits = self._fits(label, others, simpler, best) or self._fits(label, others, best)
+            added = [each for each in added if all(each in fit.terms for fit in fits)] if fits else []
+            if added and (pooled := pooled_wald(fits, added, math.inf)):
+                riv = max(riv, pooled.riv)
+        test = chi_square_test(label, self._name, gain / (1 + riv), df)
+        df2 = large_sample_df(max(len(added), 1), m, riv)
+        return test.model_copy(update={"df2": finite(df2), "p": f_test(test.statistic / df, df, df2, riv).p})
 
     def _step(self, test: TermTest, best: Form, against: Form) -> Step:
         return Step(
@@ -121,17 +155,12 @@ class ClosedTest:
         return frozenset(fp_terms(self._choice.present - {label}, self._polynomials, self._choice.forms))
 
     def _stacked(self, label: str, others: Present) -> Scores:
-        """Weighting every row alike scales the log-likelihood, and leaves the estimates as they are."""
         assert self._stack is not None
-        weight = self._observed[label] / self._designs.m
         scores = deviance_scores(self._stack, others, self._polynomials[label], self._forms)
-        return {form: weight * score for form, score in scores.items()}
+        return {form: score / self._designs.m for form, score in scores.items()}
 
     def _wald(self, label: str, others: Present) -> Scores:
-        """All the statistics take the best curve's residual variance, and its share of variance between imputations.
-
-        With each its own, two large statistics would differ mostly by the noise in those.
-        """
+        """All the statistics take the best curve's residual variance, or two large ones would differ mostly by its noise."""
         labels = {form: self._polynomials[label].labels(form) for form in self._forms if form}
 
         def fits_in(design: Design) -> dict[Form, Fit]:
@@ -146,15 +175,6 @@ class ClosedTest:
             fits = [each[form] for each in found if form in each]
             if len(fits) == len(found) and (test := pooled_wald(fits, own, math.inf)):
                 variance = sum(each.residual_squares / each.df for each in fits) / len(fits) or 1.0
-                scales[form] = (1 + test.riv) * variance
-                scores[form] = test.statistic * test.df1 * scales[form]
+                scales[form], scores[form] = variance, test.statistic * test.df1 * (1 + test.riv) * variance
         scale = scales.get(best_of(scores, self._degree), 1.0)
         return {form: score / scale for form, score in scores.items()}
-
-
-def _strong_effect(label: str) -> Notice:
-    message = (
-        f"{label!r} has a strong effect, and the difference of two large Wald statistics is unreliable: it can show a "
-        "curve where there is a line. Check the shape by the method stacked."
-    )
-    return Notice(code="wald_difference", variable=label, message=message)

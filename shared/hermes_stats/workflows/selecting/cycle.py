@@ -50,6 +50,11 @@ def select_checked(
         return _Selection(imputation, request, workers, tick).result()
 
 
+def chosen_model(imputation: Imputation, request: SelectionRequest, tick: Tick) -> str:
+    """Only the formula, for a checked request."""
+    return _Selection(imputation, request, 1, tick).chosen()[2]
+
+
 class _Selection:
     def __init__(self, imputation: Imputation, request: SelectionRequest, workers: int | None, tick: Tick) -> None:
         self._request, self._workers, self._tick = request, workers, tick
@@ -59,17 +64,24 @@ class _Selection:
             Chain({name: each.values[name] for name in self._variables if name in each.values})
             for each in imputation.chains
         ]
-        self._imputation, self._is_imputed = Imputation(self._dataset, chains, imputation.plan), bool(chains[0].values)
+        self._imputation, self._is_imputed = (
+            Imputation(self._dataset, chains, imputation.plan),
+            any(map(len, chains[0].values.values())),
+        )
         self._polynomials = {name: Polynomial.of(name, self._all_values(name)) for name in request.fp}
         self._widest = analysis_of(request, widest_formula(self._candidates, self._polynomials, request.degree))
 
+    def chosen(self) -> tuple[Designs, Choice, str]:
+        completed, m = partial(self._imputation.completed, names=self._variables), self._imputation.m
+        # With nothing imputed the datasets are all one, and its own exact tests apply.
+        designs = Designs(self._widest, completed, m if self._is_imputed else 1, self._workers, self._tick)
+        choice = self._choose(designs, self._observed_shares())
+        return designs, choice, fp_formula(self._candidates, choice.present, self._polynomials, choice.forms)
+
     def result(self) -> SelectionResult:
         request, candidates, imputation = self._request, self._candidates, self._imputation
-        completed = partial(imputation.completed, names=self._variables)
-        # With nothing imputed the datasets are all one, and its own exact tests apply.
-        designs = Designs(self._widest, completed, imputation.m if self._is_imputed else 1, self._workers, self._tick)
-        choice = self._choose(designs, self._observed_shares())
-        final = analysis_of(request, fp_formula(candidates, choice.present, self._polynomials, choice.forms))
+        designs, choice, formula = self.chosen()
+        final = analysis_of(request, formula)
         if choice.present or candidates.model.intercept:
             pooled = final_result(imputation, final, designs.workers, self._tick)
         else:

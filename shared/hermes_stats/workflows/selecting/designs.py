@@ -76,7 +76,7 @@ class Designs:
         if self.m * self.first.problem.design.size > _MOST_STACKED:
             raise LimitError(
                 f"Stacked, the {self.m} completed datasets would have over {_MOST_STACKED:,} cells. "
-                "Use a smaller m, or the method wald_difference."
+                "Use a smaller m, or for a linear model the method wald_difference."
             )
         problems = self.each(lambda design: design.problem)
         require_alike([each.terms for each in problems])

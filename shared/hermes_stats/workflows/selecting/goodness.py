@@ -15,11 +15,24 @@ _GROUPS = 10
 def goodness_of_fit(problem: Problem, predictor: Floats) -> list[Statistic]:
     if (times := problem.family.event_times(problem)) is None or not np.ptp(predictor):
         return []
-    # Rows with the same covariates must tie, though their sums may differ in the last bits.
-    ranks = np.unique(((predictor - predictor.min()) / np.ptp(predictor)).round(11), return_inverse=True)[1]
-    events, risks = problem.response[-1] == 1, problem.family.risks(predictor)
+    ranks, events, risks = _ranks(predictor), problem.response[-1] == 1, problem.family.risks(predictor)
     calibration = [] if risks is None else [_hosmer_lemeshow(events, risks, ranks, len(problem.terms))]
     return [*calibration, _c_statistic(times, events, ranks)]
+
+
+def concordance(times: Floats, events: Flags, predictor: Floats) -> float:
+    """The c-statistic alone."""
+    leading, led = _against_later(_places(times, events), _ranks(predictor), events, np.ones(len(events), bool))
+    return float(leading.sum() / led.sum() + 1) / 2
+
+
+def _ranks(predictor: Floats) -> Integers:
+    """Rows with the same covariates must tie, though their sums may differ in the last bits."""
+    return np.unique(((predictor - predictor.min()) / (np.ptp(predictor) or 1)).round(11), return_inverse=True)[1]
+
+
+def _places(times: Floats, events: Flags) -> Integers:
+    return np.unique(2 * np.unique(times, return_inverse=True)[1] + ~events, return_inverse=True)[1]
 
 
 def _hosmer_lemeshow(events: Flags, risks: Floats, ranks: Integers, coefficients: int) -> Statistic:
@@ -45,8 +58,7 @@ def _c_statistic(times: Floats, events: Flags, ranks: Integers) -> Statistic:
     """Harrell's: of the pairs in which one has the event while the other is known not to, the share in which that one
     has the higher risk. With one time it is the area under the ROC curve. Its variance is the jackknife's.
     """
-    places = np.unique(2 * np.unique(times, return_inverse=True)[1] + ~events, return_inverse=True)[1]
-    everyone = np.ones(len(events), bool)
+    places, everyone = _places(times, events), np.ones(len(events), bool)
     leading, led = _against_later(places, ranks, events, everyone)
     trailing, trailed = _against_later(places.max() - places, ranks, everyone, events)
     value = se = None

@@ -20,7 +20,7 @@ class TermTest(Record):
     test: TestName
     statistic: float = Field(description="An F for the tests F, D1, D2 and D3; otherwise a chi-square.")
     df1: float
-    df2: float | None = Field(None, description="Null when infinite, and for a chi-square.")
+    df2: float | None = Field(None, description="Null when infinite. With it, a chi-square over df1 is taken as an F.")
     p: float
 
 

@@ -22,7 +22,7 @@ def axis_of(departure: Departure, spec: Spec, rules: Rules, *, alone: bool) -> A
         raise InputError(f"{name!r} is missing in no row where {where}, so there is nothing to shift. Widen that.")
     is_number = column.type == "numeric"
     sd = (float(observed.std()) or abs(float(observed[0])) or 1.0) if is_number else None
-    kind, values = departure.kind, departure.scales or departure.shifts
+    kind, values = departure.kind, departure.grid
     if not values:
         values = _default_shifts(observed, sd, alone=alone)
         if must_stay_positive(name, rules) and np.quantile(observed, 0.02) + min(values) <= 0:
@@ -36,7 +36,7 @@ def axis_of(departure: Departure, spec: Spec, rules: Rules, *, alone: bool) -> A
         after_dropout=stated.after_dropout,
         cells=cells,
         levels=[] if is_number else _upper_levels(column),
-        observed=float(_scores(column, observed).mean()),
+        observed=float(scores_of(column, observed).mean()),
         sd=sd,
     )
     _check_sizes(axis)
@@ -48,7 +48,7 @@ def imputed_mean(axis: Axis, column: Column, completed: Dataset) -> float | None
     """Over the cells that are shifted. For a category, it is the share of the axis's levels."""
     values = completed[axis.variable].values[column.missing]
     values = values[(_truth(axis.where, completed)[column.missing] == 1) & ~np.isnan(values)]
-    return float(_scores(column, values).mean()) if len(values) else None
+    return float(scores_of(column, values).mean()) if len(values) else None
 
 
 def achieved(axis: Axis, imputed: float | None, ordinary: float | None) -> float | None:
@@ -101,7 +101,7 @@ def _sign(observed: Floats) -> int:
 
 
 def _check_sizes(axis: Axis) -> None:
-    for value in axis.values:
+    for value in axis.values if axis.kind != "selection" else ():
         size = max(value, 1 / value) if axis.kind == "scale" else abs(value) / (axis.sd or 1.0)
         if size > _LARGEST:
             unit = "times" if axis.kind == "scale" else "in log odds" if axis.levels else "standard deviations"
@@ -115,7 +115,7 @@ def _truth(where: str | None, dataset: Dataset) -> Floats:
     return bound(where, dataset).evaluate(dataset.values) if where else np.ones(dataset.rows)
 
 
-def _scores(column: Column, values: Floats) -> Floats | Flags:
+def scores_of(column: Column, values: Floats) -> Floats | Flags:
     return values if column.type == "numeric" else values > _split(column)
 
 

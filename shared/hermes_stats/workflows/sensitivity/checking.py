@@ -99,11 +99,13 @@ def ordinary_spec(spec: Spec, axes: Sequence[Axis]) -> Spec:
 
 
 def _with_departures(spec: Spec, departures: Sequence[Departure | Axis], size: float | None) -> Spec:
+    """`size` stands for any value of the grid. Of a selection, the largest is taken."""
     variables = dict(spec.variables)
     for at, each in enumerate(departures):
         stated = variables.get(each.variable, VariableSpec())
+        own = max(map(abs, each.selections)) if size and isinstance(each, Departure) and each.selections else size
         is_second = at and each.variable == departures[0].variable
-        variables[each.variable] = with_second(stated, each, size) if is_second else _departing(stated, each, size)
+        variables[each.variable] = with_second(stated, each, own) if is_second else _departing(stated, each, own)
     return spec.model_copy(update={"variables": variables})
 
 
@@ -114,7 +116,8 @@ def with_second(stated: VariableSpec, departure: Departure | Axis, size: float |
 
 def _departing(stated: VariableSpec, departure: Departure | Axis, size: float | None) -> VariableSpec:
     where, reference = departure.where or stated.where, departure.reference or stated.reference
-    if size is None and where:  # a spec takes `where` only beside a shift
+    # A spec takes `where` only beside a shift, and the plan must know that a selection is to come.
+    if size is None and (where or departure.kind == "selection"):
         size = 1.0 if departure.kind == "scale" else 0.0
     return stated.model_copy(update={departure.kind: size, "where": where, "reference": reference})
 

@@ -8,7 +8,7 @@ from hermes_stats.analysing.request import Correlation, RegressionName
 from hermes_stats.core import Record
 from hermes_stats.core.records import optional
 
-Kind = Literal["shift", "scale"]
+Kind = Literal["shift", "scale", "selection"]
 
 
 class Departure(Record):
@@ -21,6 +21,9 @@ class Departure(Record):
     scales: list[Annotated[float, Field(gt=0)]] | None = Field(
         None, min_length=1, description="Factors to multiply the imputed values by, in place of `shifts`."
     )
+    selections: Annotated[list[float], Field(min_length=1)] | None = optional(
+        "In their place too: how far the log odds of being missing rise for each unit of the value."
+    )
     where: str | None = Field(None, description="A condition that picks the rows to shift, such as one trial arm.")
     reference: str | None = Field(None, description="A condition that picks the group whose model imputes all rows.")
 
@@ -28,11 +31,17 @@ class Departure(Record):
     def _check_one_kind(self) -> Self:
         if self.shifts and self.scales:
             raise ValueError(f"Give {self.variable!r} either shifts or scales, not both.")
+        if self.selections and (self.shifts or self.scales):
+            raise ValueError(f"The selections of {self.variable!r} take the place of shifts and scales. Give one kind.")
         return self
 
     @property
     def kind(self) -> Kind:
-        return "scale" if self.scales else "shift"
+        return "scale" if self.scales else "selection" if self.selections else "shift"
+
+    @property
+    def grid(self) -> list[float] | None:
+        return self.scales or self.selections or self.shifts
 
 
 class SensitivityOptions(Departure):

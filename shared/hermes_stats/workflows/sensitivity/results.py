@@ -41,6 +41,7 @@ class Setting(Record):
 
     shift: float = 0.0
     scale: float = 1.0
+    selection: float | None = optional("On the axis of a selection model, which achieves a shift.")
     achieved: float | None = Field(
         None, description="The shift or scale that resulted: `imputed` against that of the ordinary imputations."
     )
@@ -49,7 +50,7 @@ class Setting(Record):
     )
 
     def asked(self, axis: Axis) -> float:
-        return self.scale if axis.kind == "scale" else self.shift
+        return float(getattr(self, axis.kind) or 0.0)
 
 
 class Place(Setting):

@@ -77,7 +77,7 @@ class Search:
         options, (axis, *others) = self._setup.options, self._setup.axes
         if others:
             return
-        if not (options.shifts or options.scales):
+        if not options.grid:
             for shifts in further_shifts(axis, self._trial.dataset[axis.variable]):
                 if not self._crossings(self._at_stake):
                     self._grid = sorted([*self._grid, *((each,) for each in shifts)])

@@ -72,6 +72,14 @@ def _change(found: Sensitivity, point: TippingPoint) -> str:
 def _departure(axis: Axis, setting: Setting, ordinary: Setting) -> str:
     rows, value = f" where {axis.where}" if axis.where else "", setting.asked(axis)
     missing, like = f"the missing values of {axis.variable}{rows}", "predicted from the observed data"
+    if axis.kind == "selection":
+        step = "each unit" if not axis.levels else "a higher level"
+        moved = map(percent if axis.levels else number, (setting.imputed, ordinary.imputed))
+        times, kind = number(exp(min(value, 700)), 3), "share" if axis.levels else "mean"
+        return (
+            f"the odds that {axis.variable} is missing{rows} are {times} times as high for {step} of it "
+            f"({number(value)} in log odds): a {kind} of {', against '.join(moved)} in the gaps"
+        )
     if axis.levels:
         odds = f"{number(exp(min(value, 700)), 2)} times the odds of being {_names(axis.levels, word='or')}"
         asked = f"{missing} have {odds} that are {like} ({value:+.2f} in log odds)"
@@ -104,7 +112,11 @@ def _holds(found: Sensitivity, terms: Sequence[str]) -> str:
 def shortfalls(found: Sensitivity) -> Iterator[Notice]:
     """A conclusion that holds only because the values did not move must not pass for a robust one."""
     for j, axis in enumerate(found.axes):
-        settings = [each.settings[j] for each in found.grid if each.settings[j].achieved is not None]
+        settings = [
+            each.settings[j]
+            for each in found.grid
+            if each.settings[j].achieved is not None and axis.kind != "selection"
+        ]
         farthest = [pick(settings, key=lambda each: (each.shift, each.scale)) for pick in (min, max) if settings]
         for setting in farthest:
             asked, achieved = setting.asked(axis) - axis.neutral, (setting.achieved or 0) - axis.neutral

@@ -18,10 +18,11 @@ from hermes_stats.data.subsets import take_rows
 from hermes_stats.formula import names
 from hermes_stats.imputing.plan import Plan, Rules
 from hermes_stats.planning.prepare import prepare, with_derived_gaps
+from hermes_stats.workflows.resampling.samples import relabelled
 from hermes_stats.workflows.validating.ampute import Amputer
 from hermes_stats.workflows.validating.mechanism import FittedMechanism
 from hermes_stats.workflows.validating.request import ValidationOptions
-from hermes_stats.workflows.validating.resampling import PatientMechanism, has_patients, relabelled
+from hermes_stats.workflows.validating.resampling import PatientMechanism, has_patients
 
 _COPIES, _LARGE = 5, 20_000  # more rows than the data have, so that whole numbers of copies are close to the weights
 _HEAVIEST = 10  # times the mean weight; a few rows must not decide the truth

@@ -8,6 +8,7 @@ from hermes_stats.core import Floats, HermesError, InputError, Notice, Record, T
 from hermes_stats.data import Dataset, missing_flags
 from hermes_stats.formula import Values
 from hermes_stats.imputing.plan import Plan, Spec
+from hermes_stats.imputing.processes import Repeats, serve
 from hermes_stats.pooling.rubin import critical_value, rubin
 from hermes_stats.workflows.cycle.imputing import impute
 from hermes_stats.workflows.validating.coefficients import Coefficients
@@ -166,3 +167,12 @@ def _pooled(found: Floats) -> list[float]:
     figures = rubin(found[:, 0].tolist(), found[:, 1].tolist(), float(found[:, 2].min()))
     estimate, high, within, between = (figures[key] or 0.0 for key in ("estimate", "high", "within", "between"))
     return [estimate, high - estimate, within, between]
+
+
+def repeats_of(experiment: Experiment, dataset: Dataset, tick: Tick) -> Repeats[Repeat]:
+    setup = experiment.setup
+    return Repeats(__name__, dataset, setup, experiment.repeat, Repeat, tick, setup.options.rows or 0)
+
+
+if __name__ == "__main__":
+    serve(lambda dataset, setup, tick: Experiment(dataset, Setup.model_validate(setup), tick).repeat)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hermes_stats.analysing.repeated.structure import MOST_VISITS, Structure
 from hermes_stats.core import Flags, Floats, Integers
-from hermes_stats.data import Column, Dataset, idle_flags, missing_flags, without_cells
+from hermes_stats.data import Dataset, idle_flags, missing_flags, without_cells
 from hermes_stats.data.clusters import Clusters
 from hermes_stats.imputing.plan import Rules
 from hermes_stats.workflows.validating.mechanism import FittedMechanism
@@ -16,11 +16,6 @@ from hermes_stats.workflows.validating.mechanism import FittedMechanism
 def has_patients(structure: Structure | None) -> bool:
     """The first level's clusters are so small that they are the units. In larger ones, such as centres, rows are."""
     return bool(structure and structure.visits and structure.levels[0].sizes.max() <= MOST_VISITS)
-
-
-def relabelled(dataset: Dataset, name: str, copies: Integers) -> Dataset:
-    """A cluster that was drawn twice is two clusters."""
-    return dataset.with_columns([Column(name, "id", Clusters.of(name, copies, dataset[name].values).codes + 1.0)])
 
 
 class PatientMechanism:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hermes_stats.analysing.summaries import cramer
 from hermes_stats.core import Floats
 from hermes_stats.data import Column, Dataset, at_most
 from hermes_stats.planning.roles import IMPUTABLE
@@ -17,6 +18,7 @@ Estimates = tuple[Floats, Floats]  # an estimate and its variance for each versi
 _MOST_VARIABLES, _MOST_LEVELS, _MOST_PARTNERS = 12, 5, 4
 _FEWEST_VALUES_FOR_QUARTILES = 20
 _RARE = 0.05  # a smaller group's mean or odds are too far from normal to test an interval on
+_WEAK = 0.2  # nearer to 0, Cramér's V is too far from normal
 _QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
 
 
@@ -86,6 +88,15 @@ def _bivariate(first: Column, second: Column) -> Iterator[Target]:
         for code, level in _common_levels(second):
             yield Target(f"mean({one} | {other}[{level}])", "conditional mean", names, partial(_mean_within, code))
     elif len(rows := _common_levels(first)) > 1 and len(columns := _common_levels(second)) > 1:
+        if (
+            _cramer(
+                np.ones((1, len(first.values))) * ~np.isnan(first.values + second.values),
+                first.values[None],
+                second.values[None],
+            )[0]
+            > _WEAK
+        ):
+            yield Target(f"Cramér's V({one}, {other})", "association", names, _cramer)
         # Between two larger categories, the last level of one stands for all.
         for row in rows[1:] if len(columns) == 2 else rows[-1:]:
             for column in columns[1:]:
@@ -134,6 +145,16 @@ def _fisher_z(weights: Floats, first: Floats, second: Floats) -> Estimates:
     x, y = (each - _average(weights, each)[:, None] for each in (first, second))
     correlation = _average(weights, x * y) / np.sqrt(_average(weights, x * x) * _average(weights, y * y))
     return np.arctanh(correlation), 1 / (_effective_size(weights) - 3)
+
+
+def _cramer(weights: Floats, first: Floats, second: Floats) -> Estimates:
+    found = []
+    for weight, *held in zip(weights, first, second, strict=True):
+        rows, columns = (np.unique(each[weight > 0], return_inverse=True)[1] for each in held)
+        counts = np.zeros((rows.max(initial=0) + 1, columns.max(initial=0) + 1))
+        np.add.at(counts, (rows, columns), weight[weight > 0] * weight.sum() / (weight @ weight))
+        found.append(cramer(counts, unbiased=True))
+    return np.array(found)[:, 0], np.array(found)[:, 1]
 
 
 def _log_odds_ratio(

@@ -1,0 +1,1 @@
+"""Resamples of the incomplete data, each imputed afresh."""
