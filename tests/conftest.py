@@ -53,10 +53,12 @@ def rscript():
     """Runs R code with the given arguments, and returns what it printed."""
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
-    wanted = 'c("mice", "mitml", "survival", "haven", "jsonlite", "lme4", "geepack", "nlme", "survey", "cmprsk")'
+    wanted = 'c("mice", "mitml", "survival", "haven", "jsonlite", "lme4", "geepack", "nlme", "survey", "cmprsk", "rms")'
     check = f"quit(status = !all(nzchar(sapply({wanted}, function(p) system.file(package = p)))))"
     if subprocess.run(["Rscript", "-e", check], capture_output=True).returncode:
-        pytest.skip("R lacks one of mice, mitml, survival, haven, jsonlite, lme4, geepack, nlme, survey and cmprsk")
+        pytest.skip(
+            "R lacks one of mice, mitml, survival, haven, jsonlite, lme4, geepack, nlme, survey, cmprsk and rms"
+        )
 
     def run(code, *arguments):
         done = subprocess.run(["Rscript", "-", *map(str, arguments)], input=code, capture_output=True, text=True)

@@ -40,10 +40,13 @@ CASES = {
     "select": Case("dataset", PLANNED | {"force": ["y"], "where": "x > -1"}, {"force": ["arms"]}),
     "select_many": Case("imputation", {"models": ["x ~ y + arm", "y ~ x"]}, {"force": ["arms"]}, face="select"),
     "study": Case("dataset", PLANNED | {"analyses": [{"title": "A"}, {"title": "B", "model": "y ~ x"}]}),
-    "analyse": Case("imputation", {"contrasts": ["y - arm[b]"]}),
+    "analyse": Case("imputation", {"contrasts": ["y - arm[b]"], "bootstrap": 20}),
     "report": Case("imputation", {"robust": True}, face="analyse"),
     "inspect": Case("imputation", {"by": "x", "points": False}, {"by": "arms"}),
     "apply": Case("both", {"use_outcome": True, "seed": 2}, {"seed": -1}, "seed: Input should be greater"),
+    "performance": Case("dataset", PLANNED | {"repeats": 10, "select": "wald"}),
+    "external_performance": Case("both", {}, {"horizon": 2}, "Leave it out", face="performance"),
+    "predict": Case("both", {}),
     "pool": Case(None, {"results": RESULTS, "df_complete": 30}, {"results": RESULTS[:1]}, "at least 2"),
     "explain": Case(None, {"term": "fmi"}, {"term": "fmii"}, "'fmi'"),
 }
@@ -76,6 +79,8 @@ class Routes:
         options |= {"report": "report.html"} if name == "report" else {}
         if name == "study":
             return functions.study(options, "small.csv").to_dict()["analyses"]
+        if name == "external_performance":
+            return functions.performance("small.csv", external="small.csv", **PLANNED | options).to_dict()
         owner = imputation if case.reads in ("imputation", "both") else functions
         found = getattr(owner, case.face or name)(*["small.csv"] * (case.reads in ("dataset", "both")), **options)
         if name == "report":
@@ -89,6 +94,8 @@ class Routes:
             lines = (f"{key} = {json.dumps(each).replace(': ', ' = ')}" for key, each in options.items())
             Path("study.toml").write_text("\n".join(lines))
             words[1:2], options = ["study.toml", "--data=small.csv"], {}
+        if name == "external_performance":
+            words[1:3], options = ["small.csv", "--external=small.csv"], PLANNED | options
         if "results" in options:
             Path("results.json").write_text(json.dumps(options.pop("results")))
             words.append("results.json")

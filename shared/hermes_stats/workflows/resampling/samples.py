@@ -42,7 +42,8 @@ class Resampler:
             Structure.of(each, dataset, each.bound(dataset) if each.model else None) for each in (statement, plan.spec)
         )
         structures = [each for each in found if each]
-        self._keys = list(dict.fromkeys(key for each in structures for key in each.keys if key in dataset))
+        keys = (key for each in structures for key in each.keys if key not in (statement.strata, plan.spec.strata))
+        self._keys = [key for key in dict.fromkeys(keys) if key in dataset]
         levels = [level for each in structures for level in each.levels]
         self.units = min(levels, key=len, default=Clusters("", np.arange(dataset.rows)))
         self._strata = np.zeros(len(self.units), np.int64)

@@ -123,15 +123,12 @@ class ClosedTest:
         return []
 
     def _test(self, label: str, others: Present, best: Form, simpler: Form, gain: float, df: int) -> TermTest:
-        """`gain` is the chi-square were no value missing. A bend rests on the tails, where more is missing than overall.
+        """`gain` is the chi-square were no value missing. A bend rests on the tails, where more may be missing.
 
         So it is divided by the relative increase in variance of just what the best curve adds to the simpler one.
         """
-        m, riv, added = (
-            self._designs.m,
-            0.0,
-            [e for e in self._polynomials[label].labels(best) if e not in self._polynomials[label].labels(simpler)],
-        )
+        m, riv, labels = self._designs.m, 0.0, self._polynomials[label].labels
+        added = [each for each in labels(best) if each not in labels(simpler)]
         if m > 1:
             riv = 1 / self._observed[label] - 1
             fits = self._fits(label, others, simpler, best) or self._fits(label, others, best)
@@ -160,7 +157,7 @@ class ClosedTest:
         return {form: score / self._designs.m for form, score in scores.items()}
 
     def _wald(self, label: str, others: Present) -> Scores:
-        """All the statistics take the best curve's residual variance, or two large ones would differ mostly by its noise."""
+        """All take the best curve's residual variance, or two large statistics would differ mostly by noise."""
         labels = {form: self._polynomials[label].labels(form) for form in self._forms if form}
 
         def fits_in(design: Design) -> dict[Form, Fit]:
