@@ -66,7 +66,7 @@ _PERFORMANCE = _Layout(
     performance_blocks,
     performance_plots,
     ("calibration", "roc", "net_benefit"),
-    ("performance", "optimism", "auc", "brier", "calibration", "net_benefit"),
+    ("performance", "optimism", "roc", "brier", "calibration", "net_benefit"),
     further=tripod_blocks,
 )
 _LAYOUTS = {
@@ -120,7 +120,6 @@ _PLOT_TERMS = {
     "methods": "validation",
     "term": "coverage",
     "curve": "fp",
-    "roc": "auc",
 }
 _MOST_OF_A_KIND = 2  # the traces of sixty variables would bury the tables
 _SELF_EVIDENT = {"variables", "terms", "rows", "label", "by", "times"}

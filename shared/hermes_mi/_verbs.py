@@ -283,12 +283,14 @@ class Verbs(Generic[Imputed]):
         >>> slope = hm.performance(df, "sbp ~ age + chol", m=2, repeats=10).table.loc["calibration_slope"]
         """
         from hermes_protocol.verbs.impute import IMPUTE
-        from hermes_protocol.verbs.predict import EXTERNAL, PERFORMANCE
+        from hermes_protocol.verbs.predict import EXTERNAL, PERFORMANCE, on_incomplete
 
         asked, source = _with_spec(data, model, spec, options)
         if external is None:
             return Performance(self._backend.ask(PERFORMANCE, asked, source))
-        request_for(EXTERNAL, asked, source, imputation=True)  # a slip should cost no imputation
+        request = request_for(EXTERNAL, asked, source, imputation=True)
+        if not self._backend.is_id(data):  # a slip should cost no imputation
+            on_incomplete(request, asked["spec"], source.dataset)
         with self._backend.discarding(self._backend.impute(IMPUTE, asked, source), data) as imputation:
             return Performance(self._backend.ask(EXTERNAL, asked, Source(external), imputation._reference))
 

@@ -77,7 +77,8 @@ def test_the_command_reads_beside_the_file_and_writes_one_report(folder, paper):
     methods = " ".join(page.all("blockquote"))
     assert [each for each in ("~", "==", "Surv(", ">") if each in methods] == []
     old = ward()[ward().age > 55]
-    assert f"where age was above 55. The analysis included {len(old)} records, with {old.died.sum()} events" in methods
+    counted = f"The analysis included {len(old)} records, with {old.died.sum()} events"
+    assert f"where age was above 55. An event was counted where died was 1. {counted}" in methods
     assert "An event was counted where died was 1" in methods and "BMJ 338" in page.section("Methods")
     assert Path("all.csv").read_text().startswith("analysis,table,term")
 

@@ -84,7 +84,7 @@ def test_a_share_to_analyse_reaches_no_rows(server, analyst, routes, ids):
         *(f"datasets/{{dataset_id}}/study{part}" for part in ("", "/results", "/report")),
         "imputations/{imputation_id}",
         *(f"messages/{name}" for name in ("describe", "plan", "analyse", "report", "sensitivity", "validate")),
-        *(f"messages/{name}" for name in ("select", "select_many", "study")),
+        *(f"messages/{name}" for name in ("select", "select_many", "study", "performance")),
     }
     for job in user.pages("/v1/jobs", "jobs"):
         ok(user.post(f"/v1/jobs/{job['id']}/cancel"))

@@ -1,13 +1,14 @@
 """Prediction models and outside information in the workbench give the numbers that Python gives."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import hermes_mi as hm
-from benchmarks.outside import study
+from benchmarks.workflows.outside import study
 from tests.web.visiting import fields_of
 
 MODEL = "smoker ~ x + z"
@@ -23,7 +24,7 @@ def test_judging_predicting_and_a_follow_up(visitor):
         return visitor.settled(f"{page}/{step}").text
 
     def saved(text):
-        address = text[text.index('href="/jobs/', text.index("Save as")) + 6 :].partition("?")[0]
+        address = re.search(r"/jobs/\w+/table", text)[0]
         assert visitor.get(f"{address}?format=docx").content.startswith(b"PK")
         return pd.read_csv(io.BytesIO(visitor.get(f"{address}?format=csv").content))
 

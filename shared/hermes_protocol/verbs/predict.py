@@ -7,7 +7,10 @@ from pydantic import Field, model_validator
 from hermes_protocol.verb import EXAMPLE_ID, Inputs, JobVerb
 from hermes_protocol.verbs.select import Source
 from hermes_stats.analysing.statement import Statement
+from hermes_stats.data import Dataset
 from hermes_stats.imputing.imputation import Imputation
+from hermes_stats.imputing.plan import Spec
+from hermes_stats.imputing.processes import Repeats
 from hermes_stats.planning.checking import checked
 from hermes_stats.planning.planner import draft_plan
 from hermes_stats.workflows.cycle.analysing import check_m
@@ -20,6 +23,7 @@ from hermes_stats.workflows.predicting.results import Performance, Risks
 from hermes_stats.workflows.resampling.samples import own_plan
 
 Stated = TypeVar("Stated", bound=Statement)
+Judging = TypeVar("Judging", bound=PerformanceOptions)
 
 
 class PerformanceRequest(PerformanceOptions, Source):
@@ -47,17 +51,25 @@ def _on_imputation(request: Stated, imputation: Imputation) -> Stated:
     return as_planned(request, imputation.plan.spec if imputation.plan else None)
 
 
-def check(request: Any, inputs: Inputs) -> Any:
-    if request.imputation is None:
-        request = as_planned(request, request.spec)
-        request = request.model_copy(update={"spec": request.spec.model_copy(update=request.stated)})
-        check_m(request.spec.m)
-        dataset = checked(inputs.dataset(), request.spec).dataset
-    else:
-        own_plan(imputation := inputs.imputation(), "Judging a model")
-        request, dataset = _on_imputation(request, imputation), imputation.dataset
-    development.check(request, dataset)
+def on_incomplete(request: Judging, spec: Spec, dataset: Dataset) -> Spec:
+    """Checks the request, and gives the spec that suits it."""
+    request = as_planned(request, spec)
+    check_m((spec := spec.model_copy(update=request.stated)).m)
+    development.check(request, checked(dataset, spec).dataset)
+    return spec
+
+
+def check_stored(request: Judging, inputs: Inputs) -> Judging:
+    own_plan(imputation := inputs.imputation(), "Judging a model")
+    development.check(request := _on_imputation(request, imputation), imputation.dataset)
     return request
+
+
+def check(request: PerformanceRequest, inputs: Inputs) -> PerformanceRequest:
+    if request.imputation is not None:
+        return check_stored(request, inputs)
+    spec = on_incomplete(request, request.spec, inputs.dataset())
+    return as_planned(request, spec).model_copy(update={"spec": spec})
 
 
 def split(job: Job[PerformanceRequest]) -> Parts:
@@ -70,8 +82,8 @@ def split(job: Job[PerformanceRequest]) -> Parts:
     return Parts(job.batches(range(1, count + 1), max(count // 20, 1)), in_processes=_repeats(job).in_processes)
 
 
-def _repeats(job: Job[PerformanceRequest]) -> Any:
-    def build() -> Any:
+def _repeats(job: Job[PerformanceRequest]) -> Repeats[optimism.Repeat]:
+    def build() -> Repeats[optimism.Repeat]:
         setup = judging.Apparent.model_validate(job.shared).setup
         is_stored = job.request.imputation is not None
         dataset = job.imputation().dataset if is_stored else draft_plan(job.dataset(), job.request.spec)[0]
@@ -112,7 +124,7 @@ EXTERNAL = JobVerb(
     request=ExternalRequest,
     reply=Performance,
     example={"imputation": EXAMPLE_ID, "dataset": EXAMPLE_ID},
-    check=check,
+    check=check_stored,
     steps=Steps(judge_externally),
     shows_rows=lambda request: True,  # rows that are made up for it could draw out the donors' values
 )

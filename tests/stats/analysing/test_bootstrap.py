@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hermes_mi as hm
-from benchmarks import bootstrap
+from benchmarks.workflows import bootstrap
 from hermes_stats.workflows.resampling.bootstrap import one_way
 
 QUICK = {"m": 2, "iterations": 2, "seed": 1, "workers": 1}

@@ -8,7 +8,7 @@ import pytest
 from docx import Document
 
 import hermes_mi as hm
-from benchmarks.prediction import NAMES, study
+from benchmarks.workflows.prediction import NAMES, study
 from hermes_stats.models.families import FAMILIES
 from hermes_stats.workflows.predicting.measures import Judged
 

@@ -5,7 +5,8 @@ from typing import get_args
 
 import pytest
 
-from hermes_stats.analysing.request import AnalysisName, AnalysisRequest, PackageName
+from hermes_stats.analysing.packages.table import PACKAGES
+from hermes_stats.analysing.request import AnalysisName, AnalysisRequest
 from hermes_stats.core import InputError
 from hermes_stats.data import VariableType
 from hermes_stats.imputing.methods import METHODS
@@ -41,12 +42,8 @@ FIGURES = [
 
 def test_every_option_method_and_figure_has_an_entry():
     names = {field.alias or name for record in OPTIONS + FIGURES for name, field in record.model_fields.items()}
-    names |= {
-        name
-        for kind in (AnalysisName, PackageName, FamilyName, Transform, Method, VariableType)
-        for name in get_args(kind)
-    }
-    names |= {*METHODS, *validating.METHOD_NAMES}
+    names |= {name for kind in (AnalysisName, FamilyName, Transform, Method, VariableType) for name in get_args(kind)}
+    names |= {*METHODS, *PACKAGES, *validating.METHOD_NAMES}
     assert sorted(name for name in names if not lookup(name)) == []
 
 

@@ -54,20 +54,21 @@ def test_several_variables_each_get_their_true_shape(method):
     assert result.model == "y ~ log(x) + I(u^-1) + I(u^2) + z" and result.selected == ["x", "u", "z"]
 
 
-def test_the_wald_statistics_and_the_band_are_those_of_statsmodels():
+def test_outside_a_linear_model_the_likelihood_ratios_and_the_band_are_those_of_statsmodels():
     import statsmodels.api as sm
 
     table = curved().assign(sick=lambda t: (t["y"] > 9) * 1)
     result = selected(table, "sick ~ x", fp=["x"], method="wald_difference", degree=1)
     columns = {power: np.log(table["x"]) if power == 0 else table["x"] ** power for power in POWERS}
     fits = {power: sm.Logit(table["sick"], sm.add_constant(x)).fit(disp=0) for power, x in columns.items()}
-    walds = {power: fit.tvalues["x"] ** 2 for power, fit in fits.items()}
-    best, (curve,) = max(walds, key=walds.get), result.curves
-    assert curve.powers == [best] == [0] and "wald_difference" in codes(result)
-    assert [step.statistic for step in result.steps] == pytest.approx([walds[0], walds[0] - walds[1]], rel=1e-5)
-    distance = np.log(np.array(curve.x) / table["x"].median())
-    assert curve.estimate == pytest.approx(fits[0].params["x"] * distance)
-    assert np.subtract(curve.high, curve.low) == pytest.approx(2 * 1.96 * fits[0].bse["x"] * abs(distance), rel=0.01)
+    best, (curve,) = max(fits, key=lambda power: fits[power].llr), result.curves
+    assert curve.powers == [best] and "wald_difference" in codes(result)
+    ratios = [fits[best].llr, fits[best].llr - fits[1].llr]
+    assert [step.statistic for step in result.steps] == pytest.approx(ratios, rel=1e-5)
+    x, middle = np.array(curve.x), table["x"].median()
+    distance = x**best - middle**best if best else np.log(x / middle)
+    assert curve.estimate == pytest.approx(fits[best].params["x"] * distance)
+    assert np.subtract(curve.high, curve.low) == pytest.approx(2 * 1.96 * fits[best].bse["x"] * abs(distance), rel=0.01)
 
 
 def test_a_forced_variable_stays_as_a_line_and_a_shift_is_reported():

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import hermes_mi as hm
-from benchmarks.outside import MEAN, SHARE, study
+from benchmarks.workflows.outside import MEAN, SHARE, study
 
 
 def completed(table, name, model=None, m=4, **keys):

@@ -17,7 +17,7 @@ from hermes_stats.workflows.validating.repeat import Experiment, Repeat, Setup
 from hermes_stats.workflows.validating.request import ValidationOptions
 from hermes_stats.workflows.validating.validate import conclude, set_up
 from tests.conftest import NO_REFERENCE
-from tests.stats.validating.test_validate import BRIEF, MODEL, outcomes, repeats_on, study
+from tests.stats.validating.test_validate import BRIEF, MODEL, experiment_on, outcomes, study
 
 GROWTH = "wgt ~ age + hgt + sex"
 COMPATIBLE = {"method": "normal", "compatible": True}
@@ -87,7 +87,7 @@ def test_the_luck_of_the_observed_rows_is_measured_and_fails_no_right_plan():
 
 def test_the_population_has_only_observed_values_and_stands_for_all_rows():
     frame = study(4000).assign(other=lambda each: each["z"].mask(each.index % 2 == 0) ** 2)
-    population = repeats_on(frame, model=MODEL).experiment.population.dataset
+    population = experiment_on(frame, model=MODEL).population.dataset
     assert np.isin(population["x"].values, frame["x"].dropna()).all()
     assert frame.dropna()["y"].mean() < -0.3
     assert population["y"].values.mean() == pytest.approx(frame["y"].mean(), abs=0.05)
@@ -96,13 +96,13 @@ def test_the_population_has_only_observed_values_and_stands_for_all_rows():
 
 def test_a_variable_that_is_not_judged_loses_the_values_that_go_with_the_gaps():
     frame = study().assign(other=lambda each: (each["x"] + each["z"] ** 2).mask(each.index % 3 == 0))
-    full, incomplete = repeats_on(frame, model=MODEL).experiment.population.sample(np.random.default_rng(0))
+    full, incomplete = experiment_on(frame, model=MODEL).population.sample(np.random.default_rng(0))
     assert set(incomplete["other"].missing) == {*full["other"].missing, *incomplete["x"].missing}
 
 
 def test_a_derived_variable_is_computed_from_observed_values_and_lost_with_them():
     frame = study().assign(sum=lambda each: (each["x"] + each["z"]).mask(each.index % 2 == 0))
-    population = repeats_on(frame, model="y ~ sum", variables={"sum": {"derive": "x + z"}}).experiment.population
+    population = experiment_on(frame, model="y ~ sum", variables={"sum": {"derive": "x + z"}}).population
     full, incomplete = population.sample(np.random.default_rng(0))
     assert population.complete_rows == frame["x"].count()
     assert full["sum"].values == pytest.approx(full["x"].values + full["z"].values)

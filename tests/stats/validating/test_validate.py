@@ -10,7 +10,7 @@ from benchmarks.validation import regenerated, wind_experiment
 from hermes_stats.core import in_parallel
 from hermes_stats.imputing.plan import load_spec
 from hermes_stats.io.readers.frames import from_frame
-from hermes_stats.workflows.validating.repeating import Repeats
+from hermes_stats.workflows.validating.repeat import Experiment, repeats_of
 from hermes_stats.workflows.validating.request import ValidationOptions
 from hermes_stats.workflows.validating.results import METHOD_NAMES
 from hermes_stats.workflows.validating.validate import set_up
@@ -34,9 +34,9 @@ def outcomes(validation):
     return {each["method"]: each["outcome"] for each in validation.to_dict()["judgements"]}
 
 
-def repeats_on(frame, **spec):
+def experiment_on(frame, **spec):
     dataset, stated = from_frame(frame), load_spec(spec, m=2, iterations=2, seed=1)
-    return Repeats(dataset, set_up(dataset, stated, ValidationOptions(), lambda: None), lambda: None)
+    return Experiment(dataset, set_up(dataset, stated, ValidationOptions(), lambda: None), lambda: None)
 
 
 @pytest.fixture(scope="module")
@@ -99,14 +99,14 @@ def test_the_gaps_are_like_the_real_ones(sound):
 
 def test_a_monotone_pattern_stays_monotone():
     frame = study(60).assign(z=lambda each: each["z"].mask(each["x"].isna() & (each.index % 4 == 0)))
-    experiment = repeats_on(frame, model=MODEL, scheme="monotone").experiment
+    experiment = experiment_on(frame, model=MODEL, scheme="monotone")
     samples = [experiment.population.sample(np.random.default_rng(k))[1] for k in range(50)]
     assert sum(len(each["z"].missing) for each in samples) > 50
     assert all(set(each["z"].missing) <= set(each["x"].missing) for each in samples)
 
 
 def test_the_pseudo_population_is_complete_and_keeps_skip_questions():
-    experiment = repeats_on(ward.ward(), **ward.SPEC).experiment
+    experiment = experiment_on(ward.ward(), **ward.SPEC)
     full, incomplete = experiment.population.sample(np.random.default_rng(0))
     assert not any(len(column.missing) for column in full)
     assert list(full["packs"].idle) == list(np.flatnonzero(full["smoker"].values == 0))
@@ -157,22 +157,25 @@ def test_what_cannot_be_validated_is_refused(frame, keys, words):
         hm.validate(frame, **BRIEF | keys)
 
 
+def on_two_workers(experiment, frame, count):
+    with closing(repeats_of(experiment, from_frame(frame), lambda: None)) as repeats:
+        return list(in_parallel(lambda index: repeats.batch([index], lambda _: None)[0], range(1, count + 1), 2))
+
+
 @pytest.mark.slow
 def test_another_process_gives_the_same_numbers():
-    experiment = (repeats := repeats_on(ward.ward(), model=ward.MODEL, **ward.SPEC)).experiment
+    experiment = experiment_on(ward.ward(), model=ward.MODEL, **ward.SPEC)
     expected, made_here, repeat = [experiment.repeat(index) for index in range(1, 7)], [], experiment.repeat
     experiment.repeat = lambda index: made_here.append(index) or repeat(index)
-    with closing(repeats):
-        assert list(in_parallel(repeats.repeat, range(1, 7), 2)) == expected
+    assert on_two_workers(experiment, ward.ward(), 6) == expected
     assert len(made_here) < 6
 
 
 @pytest.mark.parametrize("program", ["false", "/no/such/python"])
 def test_the_work_of_a_process_that_fails_is_done_here(program, monkeypatch):
-    experiment = (repeats := repeats_on(study(50))).experiment
+    experiment = experiment_on(study(50))
     monkeypatch.setattr("sys.executable", program)
-    found = in_parallel(repeats.repeat, range(1, 5), 2)
-    assert list(found) == [experiment.repeat(index) for index in range(1, 5)]
+    assert on_two_workers(experiment, study(50), 4) == [experiment.repeat(index) for index in range(1, 5)]
 
 
 @pytest.mark.slow
@@ -191,6 +194,6 @@ def test_a_cancelled_job_does_not_pass_for_a_plan_that_failed():
             raise hm.HermesError("Cancelled.")
 
     setup = set_up(dataset, load_spec(None, m=2, iterations=2, seed=1), ValidationOptions(), tick)
-    experiment, cancelled = Repeats(dataset, setup, tick).experiment, True
+    experiment, cancelled = Experiment(dataset, setup, tick), True
     with pytest.raises(hm.HermesError, match="Cancelled"):
         experiment.repeat(1)

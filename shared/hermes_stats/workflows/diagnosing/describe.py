@@ -69,8 +69,8 @@ def _from_outside(
     if followed_up is None and not any(each.is_known or each.distribution for each in spec.variables.values()):
         return None, []
     from hermes_stats.planning.checking import checked  # only these tests need the sampler
-    from hermes_stats.workflows.diagnosing.followed_up import recovered
-    from hermes_stats.workflows.diagnosing.mar_tests import mar_tests
+    from hermes_stats.workflows.diagnosing.outside.followed_up import recovered
+    from hermes_stats.workflows.diagnosing.outside.mar_tests import mar_tests
 
     checked(dataset, spec)
     followed = None if followed_up is None else recovered(followed_up, rules.dataset, has_all_rows=not spec.include)

@@ -1,6 +1,6 @@
 """How often selection keeps what is not there, and finds what is, in simulated studies.
 
-python -m benchmarks.selection [--repeats 300] [STUDY ...]
+python -m benchmarks.workflows.selection [--repeats 300] [STUDY ...]
 
 Covariates are missing at random given the outcome, 30% of each, and every study is imputed and selected as by
 `hm.select`. "complete" is the same study before its values went missing. The curves are modelled on the design of

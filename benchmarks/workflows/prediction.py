@@ -1,6 +1,6 @@
 """`performance` against what a model does on a large new sample, in simulated studies.
 
-python -m benchmarks.prediction [--repeats 40] [PART ...]
+python -m benchmarks.workflows.prediction [--repeats 40] [PART ...]
 
 A study has 250 rows and eight correlated candidates. Two of the three that matter lack 35% of their values, at random
 given the third. The new sample has 5,000 rows with such gaps. Each figure is given less the new sample's.
@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 import hermes_mi as hm
-from benchmarks.simulating import run
+from benchmarks.workflows.simulating import run
 
 NAMES = [f"x{each}" for each in range(1, 9)]
 _SHOWN = ("auc", "c_index", "r_squared", "brier", "calibration_slope")

@@ -1,6 +1,6 @@
 """Tests of missing at random from outside information, and imputing by what they find, in simulated studies.
 
-python -m benchmarks.outside [--repeats 1000] [PART ...]
+python -m benchmarks.workflows.outside [--repeats 1000] [PART ...]
 
 A study has x, which is normal and correlates 0.5 with a complete z, and a yes or no that depends on z. About 35% of
 each is missing by z. Where the gaps are not at random, their log odds also rise with the value itself.
@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 import hermes_mi as hm
-from benchmarks.simulating import run
+from benchmarks.workflows.simulating import run
 
 MEAN, SHARE = 10.0, 0.5
 

@@ -14,7 +14,7 @@ from hermes_stats.pooling.multivariate import d1
 from hermes_stats.pooling.rubin import critical_value, rubin
 from hermes_stats.workflows.cycle.imputing import impute
 from hermes_stats.workflows.diagnosing.description import MarTest
-from hermes_stats.workflows.diagnosing.followed_up import Recovered
+from hermes_stats.workflows.diagnosing.outside.followed_up import Recovered
 from hermes_stats.workflows.sensitivity.axes import scores_of
 
 _M = 40  # the spread between imputations is all of a follow-up's error, so its t has 39 degrees of freedom

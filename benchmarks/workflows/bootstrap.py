@@ -1,13 +1,13 @@
 """The coverage of Rubin's rules and of `bootstrap`, where the imputation and the analysis disagree.
 
-python -m benchmarks.bootstrap [--repeats 1000] [PART ...]
+python -m benchmarks.workflows.bootstrap [--repeats 1000] [PART ...]
 """
 
 import numpy as np
 import pandas as pd
 
 import hermes_mi as hm
-from benchmarks.simulating import run
+from benchmarks.workflows.simulating import run
 
 RESAMPLES = 200
 

@@ -1,0 +1,1 @@
+"""Simulations of what is built on the imputations: selection, prediction, the bootstrap and outside information."""

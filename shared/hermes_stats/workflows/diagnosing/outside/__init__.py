@@ -1,0 +1,1 @@
+"""What information from outside the data says about their gaps."""
