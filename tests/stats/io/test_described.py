@@ -130,3 +130,15 @@ def test_a_field_is_idle_in_the_rows_of_other_forms(kinds):
     assert (dataset["age"].missing.tolist(), len(dataset["age"].idle), len(dataset["crp"].missing)) == ([2], 12, 0)
     assert len(with_entries(dataset, {"age": Entry(missing=[0])})["age"].idle) == 12
     assert len(with_entries(dataset, {"age": Entry(blank="")})["age"].missing) == 13
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
+def test_totals_that_were_imported_with_a_sheet_are_no_patient(kind, tmp_path):
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"id": [f"P{each}" for each in range(30)], "age": rng.integers(40, 90, 30) * 1.0})
+    table = table.assign(chol=rng.normal(5, 1, 30).round(1), seen=pd.Timestamp("2024-03-01"))
+    table.loc[30] = ["Total", table["age"].sum(), table["chol"].sum(), pd.NaT]
+    getattr(pyreadstat, f"write_{kind}")(table, path := tmp_path / "imported")
+    dataset = read_dataset(path)
+    assert dataset["age"].values.tolist() == table["age"][:30].tolist() and "rows_left_out" in codes(dataset)
+    assert read_dataset(path, ReadOptions(footer_rows=0)).rows == 31
