@@ -68,6 +68,17 @@ def test_external_rows_are_imputed_without_their_outcome():
     assert found.to_dict()["external"] == {"rows": 1500, "events": new["y"].sum(), "incomplete": 1500}
 
 
+def test_rows_that_are_not_judged_and_a_bootstrap_that_falls_short_are_told():
+    table, model = studied("logistic", 150, strength=0)
+    assert "overfitted" in {each.code for each in hm.performance(table, model, repeats=20, **QUICK).notices}
+    table, spec = table.assign(dose=table["x1"].abs().where(table.index >= 40, -8)), {"dose": {"idle": [-8]}}
+    table["all"] = 1
+    found = hm.performance(table, "y ~ dose", spec={"variables": spec}, include="all == 1", external=table, **QUICK)
+    said = [each.message for each in found.notices]
+    for part in ("40 of the rows get no", "40 of the external rows get no", "development rows only"):
+        assert any(part in each for each in said)
+
+
 def test_censoring_does_not_move_the_figures_at_the_horizon():
     rng, grid = np.random.default_rng(1), np.array([0.4, 0.6, 0.8])
     rates = np.exp(rng.normal(0, 0.7, 20_000))

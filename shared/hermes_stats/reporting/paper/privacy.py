@@ -38,7 +38,8 @@ _SAFE = {
     *("boundary_fit", "clusters_ignored", "imputed_once", "visit_found", "visits_filled"),
     *("censoring_level", "extreme_weights", "few_at_risk", "no_gray_test", "not_reached", "poor_overlap"),
     *("copies_excluded", "counts_hidden", "imputed_apart", "unbalanced", "unweighted", "weighted"),
-    *("bootstrapped", "distribution_assumed", "failed_resamples", "no_outcome", "reduced", "horizon", "few_events"),
+    *("bootstrapped", "distribution_assumed", "failed_resamples", "no_outcome", "reduced", "horizon"),
+    *("few_events", "include_unused", "no_prediction", "overfitted"),
     *("serial_dates", "swapped_dates", "unit_in_cells"),
 }
 _REWORDED = {

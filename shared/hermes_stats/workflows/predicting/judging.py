@@ -26,6 +26,7 @@ from hermes_stats.workflows.resampling.samples import failure_notices, own_plan
 from hermes_stats.workflows.selecting.final import empty_result
 
 _FEW_EVENTS = 100  # with fewer, an external validation says little (Collins and others 2016)
+_OVERFITTED = 0.7  # of the corrected slope. On pure noise the bootstrap gives about 0.5, where the truth is 0
 _SPREADS = 200
 _SHARES = ("auc", "c_index", "brier", "roc")
 
@@ -49,7 +50,7 @@ def apparent(imputation: Imputation, options: PerformanceOptions, tick: Tick) ->
     fit = analyse(imputation, request, 1) if has_terms else empty_result(imputation, request, dataset.rows)
     selection = development.selection_of(options, dataset)
     sample = _sample(developed, dataset)
-    notices = [*fit.notices, *_left_out(dataset.rows - sample.rows)]
+    notices = [*fit.notices, *_left_out(dataset.rows - sample.rows), *_unpredicted(sample.rows - len(rows.predicted))]
     if horizon and not options.horizon:
         message = f"Risks are judged at the time {horizon:g}, about the median follow-up. State `horizon` for another."
         notices.append(Notice(code="horizon", message=message))
@@ -87,6 +88,12 @@ def _left_out(count: int, rows: str = "rows") -> Iterator[Notice]:
         yield Notice(code="no_outcome", message=message)
 
 
+def _unpredicted(count: int, rows: str = "rows") -> Iterator[Notice]:
+    if count:
+        message = f"{count:,} of the {rows} get no prediction, as a predictor does not apply there, and are not judged."
+        yield Notice(code="no_prediction", message=message)
+
+
 def internal(found: Apparent, repeats: Sequence[Repeat]) -> Performance:
     options, notices = found.setup.options, failure_notices([each.failure for each in repeats])
     kept, is_bootstrap = [each for each in repeats if not each.failure], options.resampling == "bootstrap"
@@ -99,6 +106,12 @@ def internal(found: Apparent, repeats: Sequence[Repeat]) -> Performance:
             variances[name] = (
                 variance * (1 + 1 / len(kept)) if is_bootstrap else moments([e.variances[name] for e in kept])[0]
             )
+    if is_bootstrap and corrected["calibration_slope"][0] < _OVERFITTED:
+        message = (
+            "The model is much overfitted. There the bootstrap corrects too little, above all the calibration slope. "
+            "Set `resampling` to cross_validation."
+        )
+        notices.append(Notice(code="overfitted", message=message))
     how = {"validation": options.resampling, "repeats": len(kept), "folds": None if is_bootstrap else options.folds}
     return _performance(found, corrected, variances, how | {"external": None}, notices)
 
@@ -119,6 +132,10 @@ def external(imputation: Imputation, rows: Dataset, options: PerformanceOptions,
         variances = optimism.variances_of(judged, Clusters.of("", units).codes, grid, _SPREADS, rng, tick)
         figures, share = usable(judged).figures(grid), float(np.dot(*usable(judged).outcome))
     notices = [*patients.notices, *_left_out(rows.rows - sample.rows, "external rows")]
+    if setup.plan.spec.include:
+        message = "`include` picked the development rows only. If it holds for the external ones, leave them out first."
+        notices.append(Notice(code="include_unused", message=message))
+    notices += _unpredicted(sample.rows - len(usable(judged).predicted), "external rows")
     if sample.events is not None and sample.events < _FEW_EVENTS:
         message = f"The external data have under {_FEW_EVENTS} events, so their figures are rough. Read the intervals."
         notices.append(Notice(code="few_events", message=message))
