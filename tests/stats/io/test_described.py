@@ -133,12 +133,16 @@ def test_a_field_is_idle_in_the_rows_of_other_forms(kinds):
 
 
 @pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
-def test_totals_that_were_imported_with_a_sheet_are_no_patient(kind, tmp_path):
+def test_totals_and_empty_rows_that_were_imported_with_a_sheet_are_no_patient(kind, tmp_path):
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"id": [f"P{each}" for each in range(30)], "age": rng.integers(40, 90, 30) * 1.0})
     table = table.assign(chol=rng.normal(5, 1, 30).round(1), seen=pd.Timestamp("2024-03-01"))
-    table.loc[30] = ["Total", table["age"].sum(), table["chol"].sum(), pd.NaT]
+    table.loc[30] = ["", np.nan, np.nan, pd.NaT]
+    table.loc[31] = ["Total", table["age"].sum(), table["chol"].sum(), pd.NaT]
+    table.loc[-1] = table.loc[30]
+    table = table.sort_index()
     getattr(pyreadstat, f"write_{kind}")(table, path := tmp_path / "imported")
     dataset = read_dataset(path)
-    assert dataset["age"].values.tolist() == table["age"][:30].tolist() and "rows_left_out" in codes(dataset)
-    assert read_dataset(path, ReadOptions(footer_rows=0)).rows == 31
+    assert dataset["age"].values.tolist() == table["age"].iloc[1:31].tolist()
+    assert {"rows_left_out", "empty_rows"} <= set(codes(dataset))
+    assert read_dataset(path, ReadOptions(footer_rows=0, empty_rows="keep")).rows == 33

@@ -1,6 +1,7 @@
 """From the text cells under a header to columns: no padding, no filler rows, and numbers and dates in one notation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -70,6 +71,17 @@ def _data_rows(
     if options.fill_down is None:
         notices += unfilled_notices(blanks)
     return filled_down(columns, blanks, options.fill_down or [])
+
+
+def cases_only(columns: list[Column], notices: list[Notice], options: ReadOptions) -> tuple[list[Column], list[Notice]]:
+    """A sheet that was imported into SPSS, Stata or SAS brings its totals and empty rows along."""
+    if not columns or not len(columns[0].source):
+        return columns, notices
+    blank, sources = arrow.text_scalar(""), (each.source for each in columns)
+    cells = [e if is_number(e) else pc.dictionary_encode(as_text(arrow.decoded(e)).fill_null(blank)) for e in sources]
+    left_out = other_rows(cells, options.footer_rows, notices)
+    left_out |= _filler_rows([_rows_with(each, [""]) for each in cells], left_out, options, notices)
+    return [replace(each, source=arrow.keep(each.source, ~left_out)) for each in columns], notices
 
 
 def _unwrapped(column: Array) -> Array:

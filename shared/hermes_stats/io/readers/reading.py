@@ -1,19 +1,16 @@
 """Reading a dataset from a file. The file's first bytes tell its format, whatever its name."""
 
 import re
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from hermes_stats.core import InputError, Notice
 from hermes_stats.core.scratch import scratch_folder
-from hermes_stats.data import Column, Dataset, arrow
-from hermes_stats.io.cells.distinct import as_text, is_number
+from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.tables import type_columns
-from hermes_stats.io.layout.footers import other_rows
+from hermes_stats.io.layout.cleaning import cases_only
 from hermes_stats.io.layout.headers import check_names
 from hermes_stats.io.options import ReadOptions, with_catalogue
 from hermes_stats.io.readers.compression import copy_within_limit, unpacked
@@ -101,22 +98,10 @@ def _read(path: Path, options: ReadOptions, scratch: Path, exact: bool) -> tuple
     if not exact:
         from hermes_stats.io.readers.sandbox import read_in_subprocess
 
-        return _without_totals(*read_in_subprocess(path, kind, options, scratch), options.footer_rows)
+        return cases_only(*read_in_subprocess(path, kind, options, scratch), options)
     from hermes_stats.io.readers.labelled import read_labelled
 
     return read_labelled(path, kind, options.model_copy(update={"catalogue": None}))
-
-
-def _without_totals(
-    columns: list[Column], notices: list[Notice], stated: int | None
-) -> tuple[list[Column], list[Notice]]:
-    """A sheet that was imported into SPSS, Stata or SAS brings them along."""
-    if not columns or not len(columns[0].source):
-        return columns, notices
-    blank, sources = arrow.text_scalar(""), (each.source for each in columns)
-    cells = [e if is_number(e) else pc.dictionary_encode(as_text(arrow.decoded(e)).fill_null(blank)) for e in sources]
-    kept = ~other_rows(cells, stated, notices)
-    return [replace(each, source=arrow.keep(each.source, kept)) for each in columns], notices
 
 
 def _check_options(kind: str, options: ReadOptions) -> None:
