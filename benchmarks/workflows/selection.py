@@ -89,19 +89,25 @@ def curve(
         powers = result.curves[0].powers if result.curves else []
         yield f"{method} keeps x", bool(powers)
         yield f"{method} finds a curve", powers not in ([], [1])
+        yield f"{method} finds two powers", len(powers) == 2
         yield f"{method} finds the logarithm", powers == [0]
 
 
+# Each is the null of one step of the closed test.
+TRUTHS = [
+    ("nothing", lambda x: 0 * x, (1, 2)),
+    ("line", lambda x: 0.15 * x, (1, 2)),
+    ("logarithm", lambda x: 2 * np.log(x), (2,)),
+]
 STUDIES: dict[str, Callable[[int], Findings]] = {
     **{family: partial(noise, family) for family in ("linear", "logistic", "cox")},
     **{
-        f"{truth}-{degree}-{family}": partial(curve, partial(np.multiply, slope), ["x"], degree, family=family)
-        for truth, slope in (("nothing", 0), ("line", 0.15))
-        for degree in (1, 2)
+        f"{truth}-{degree}-{family}": partial(curve, effect, ["x"], degree, family=family)
+        for truth, effect, degrees in TRUTHS
+        for degree in degrees
         for family in ("linear", "logistic", "poisson", "negbin", "cox")
     },
     "nothing-1-both": partial(curve, lambda x: 0 * x, ["x", "z"], 1),
-    "logarithm-2": partial(curve, lambda x: 2 * np.log(x), ["x"], 2),
 }
 
 

@@ -11,7 +11,7 @@ from hermes_stats.analysing.frame import frame_of
 from hermes_stats.analysing.request import AnalysisRequest
 from hermes_stats.core import InputError, LimitError, Notice, Tick, in_parallel, stop_if_abandoned
 from hermes_stats.data import Dataset
-from hermes_stats.models.fit import fit
+from hermes_stats.models.fit import fit, maximum_likelihood
 from hermes_stats.models.problem import Fit, FitError, Problem
 
 Outcome = TypeVar("Outcome")
@@ -29,6 +29,7 @@ class Design:
     columns: dict[str, list[str]]  # the coefficients of each term
     notices: tuple[Notice, ...]
     tick: Tick
+    dispersion: float = 0.0  # of counts, if every fit is to take it as known
 
     @classmethod
     def of(cls, request: AnalysisRequest, dataset: Dataset, tick: Tick) -> "Design":
@@ -43,7 +44,9 @@ class Design:
     def fit(self, terms: Iterable[str]) -> Fit:
         self.tick()
         stop_if_abandoned()
-        fitted = fit(self.problem.with_terms(["Intercept", *self.coefficients(terms)]))
+        problem = self.problem.with_terms(["Intercept", *self.coefficients(terms)])
+        with np.errstate(all="ignore"):
+            fitted = maximum_likelihood(problem, self.dispersion) if self.dispersion else fit(problem)
         if any(each.code == "exact_fit" for each in fitted.notices):
             raise FitError("The candidates determine the outcome exactly. Take out those that it is computed from.")
         return fitted

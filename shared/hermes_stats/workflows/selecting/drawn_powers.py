@@ -5,6 +5,7 @@ has them. The powers are drawn first from the rows where the variable was observ
 if the outcome decides what is missing, so they are drawn once more from all rows, completed under the first draw.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan, Spec
 from hermes_stats.imputing.sampler.branching import run_chain
 from hermes_stats.imputing.sampler.schedule import Schedule
+from hermes_stats.models.problem import FitError
 from hermes_stats.planning.planner import draft_plan, with_iterations
 from hermes_stats.planning.prepare import prepare
 from hermes_stats.workflows.cycle.imputing import required_m, workers_for
@@ -86,6 +88,10 @@ def _with_drawn_powers(prepared: Dataset, plan: Plan, index: int, request: Selec
             rows = completed.with_columns([prepared[name]]) if only_observed else completed
             design = _bootstrap(Design.of(widest.model_copy(update={"where": None}), rows, tick), rng)
             others = frozenset(fp_terms(candidates.terms.keys() - {name}, polynomials, forms))
+            if not design.problem.family.is_least_squares:
+                # Theta is orthogonal to the powers, and finding it afresh for each would cost five times the fit.
+                with suppress(FitError):
+                    design = replace(design, dispersion=design.fit(others.union(polynomial.labels(LINE))).dispersion)
             forms[name] = best_of(deviance_scores(design, others, polynomial, forms_of(request.degree)), request.degree)
         spec = plan.spec.model_copy(update={"model": _formula(candidates, forms, completed)})
         plan = plan.model_copy(update={"spec": spec})
