@@ -167,14 +167,15 @@ class _Writer:
 def _widths(table: Table) -> list[float]:
     """In inches. Each column holds its longest word. Figures then get room to stay on one line, and last words do."""
 
-    def inches(texts: Iterable[str]) -> float:
-        return 0.1 + 0.064 * max(map(len, texts), default=0)
+    def inches(texts: Iterable[str], letter: float) -> float:
+        return 0.065 + letter * max(map(len, texts), default=0)
 
-    least = [inches(word[:24] for text in (e.title, *e.cells) for word in text.split()) for e in table.fields]
-    widths = [max(least[0], 1.1), *least[1:]]
+    # A machine with no Arial takes a wider font, and even there a number must not break in two.
+    least = [inches((word[:24] for text in (e.title, *e.cells) for word in text.split()), 0.076) for e in table.fields]
+    widths = [max(least[0], 1.0), *least[1:]]
     for are_words in (False, True):
         lacking = [
-            max(inches([*each.cells, each.title[:22]]) * 0.9 - width, 0) * (are_words == (each.words or not place))
+            max(inches([*each.cells, each.title[:22]], 0.059) - width, 0) * (are_words == (each.words or not place))
             for place, (each, width) in enumerate(zip(table.fields, widths, strict=True))
         ]
         share = min(max(_WIDTH - sum(widths), 0) / (sum(lacking) or 1), 1)
