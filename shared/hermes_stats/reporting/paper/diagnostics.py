@@ -41,7 +41,10 @@ def convergence(found: Findings) -> Section:
     traced = [each for each in found.inspection.variables if each.traces and each.name in found.drawn]
     worst = sorted(traced, key=lambda each: -(each.rhat or 0))[:_MOST_TRACED]
     cut = f", for the {len(worst)} variables with the highest R-hat" * (len(worst) < len(traced))
-    caption = f"The mean and standard deviation of the imputed values by iteration{cut}. A line is one of the chains."
+    caption = (
+        f"The mean and standard deviation of the imputed values by iteration{cut}. A line is one of the chains. "
+        "R-hat also covers their correlations with other variables, which are not drawn."
+    )
     parts += _figure(found.inspection, worst, "traces", caption)
     return Section(title, parts, ["m", "iterations", "rhat", "traces"])
 
