@@ -8,6 +8,7 @@ import numpy as np
 from hermes_stats.core import Floats, Integers
 from hermes_stats.models.likelihoods import Likelihood, Offset
 
+_HIGHEST = 60.0  # of a logarithm in single precision
 CANDIDATES = 24
 
 
@@ -84,7 +85,13 @@ def hazard_scores(
 
 def single_exp(predictor: Floats) -> Floats:
     """The exponential, as far as single precision holds it."""
-    return np.exp(np.minimum(predictor, 60.0))
+    return np.exp(np.minimum(predictor, _HIGHEST))
+
+
+def log_poisson(counts: Floats, exposure: Floats, predictor: Floats) -> Floats:
+    """Both terms stop at the same place. Were the first to go on, the wildest candidate would be the likeliest."""
+    predictor = np.minimum(predictor, _HIGHEST)
+    return counts * predictor - exposure * np.exp(predictor)
 
 
 def as_column(by_row: Floats) -> Floats:

@@ -19,6 +19,7 @@ from hermes_stats.models.compatible import (
     Proposal,
     as_column,
     hazard_scores,
+    log_poisson,
     single_exp,
 )
 from hermes_stats.models.families.base import Family, Patient, Ratio
@@ -89,7 +90,7 @@ class Cox(Family):
         def log_density(rows: Integers, predictor: Floats, _: Floats) -> Floats:
             (exits, entries), events = timeline(response := data.response(rows)), response[1]
             exposure = hazard.exposure(exits, events) - (0 if entries is None else hazard.through(entries))
-            return as_column(events) * predictor - as_column(exposure) * single_exp(predictor)
+            return log_poisson(as_column(events), as_column(exposure), predictor)
 
         @cache
         def risk_set_means() -> tuple[Floats, Floats]:

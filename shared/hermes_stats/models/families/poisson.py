@@ -14,6 +14,7 @@ from hermes_stats.models.compatible import (
     MissingOutcomes,
     Proposal,
     as_column,
+    log_poisson,
     scores_from,
     single_exp,
 )
@@ -124,8 +125,7 @@ def _log_density(counts: Floats, predictor: Floats, size: float | None) -> Float
         counts, logs = counts.astype(float), np.log(np.maximum(counts, 1), dtype=float)
         here, at_count = (GammaPoisson.log_density(counts, each, size) for each in (predictor.astype(float), logs))
         return (here - at_count).astype(np.float32)
-    above = predictor - np.log(np.maximum(counts, 1))
-    return counts * above - np.maximum(counts, 1) * single_exp(above)
+    return log_poisson(counts, unit := np.maximum(counts, 1), predictor - np.log(unit))
 
 
 FAMILY = Poisson()
