@@ -126,15 +126,18 @@ class ClosedTest:
         """`gain` is the chi-square were no value missing. A bend rests on the tails, where more may be missing.
 
         So it is divided by the relative increase in variance of just what the best curve adds to the simpler one.
+        Nor does a bend count for more than Wald's test of that addition. One far row can swell a likelihood ratio,
+        where its value differs between the imputations or its count has a gamma's long tail.
         """
         m, riv, labels = self._designs.m, 0.0, self._polynomials[label].labels
         added = [each for each in labels(best) if each not in labels(simpler)]
-        if m > 1:
-            riv = 1 / self._observed[label] - 1
+        if m > 1 or self._designs.first.problem.family.name == "negbin":
+            riv = 1 / self._observed[label] - 1 if m > 1 else 0.0
             fits = self._fits(label, others, simpler, best) or self._fits(label, others, best)
             added = [each for each in added if all(each in fit.terms for fit in fits)] if fits else []
             if added and (pooled := pooled_wald(fits, added, math.inf)):
                 riv = max(riv, pooled.riv)
+                gain = min(gain, pooled.statistic * pooled.df1 * (1 + pooled.riv)) if simpler else gain
         test = chi_square_test(label, self._name, gain / (1 + riv), df)
         df2 = large_sample_df(max(len(added), 1), m, riv)
         return test.model_copy(update={"df2": finite(df2), "p": f_test(test.statistic / df, df, df2, riv).p})
