@@ -13,6 +13,8 @@ from hermes_stats.models.compatible import CANDIDATES
 
 # Of a logistic distribution 1.5 times as wide as a standard normal. Its tails are the heavier, and it is quick to draw.
 _WIDTH = 1.5 * 3**0.5 / np.pi
+# A far row must reach its place while the model is still the donors'. Left short, it steepens the fit, which holds it.
+_FIRST_MOVES = 12
 
 
 def fit_covariate(visit: Visit) -> Draw:
@@ -43,10 +45,12 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
     """
     guide, sd = regress(visit, model.scale), model.regression.sd
     narrow, wide = _WIDTH * guide.sd, _WIDTH * sd * (1.5 if len(model.errors.sds) > 1 else 1)
+    assert visit.step.rules.model is not None
+    further_moves = _FIRST_MOVES * (visit.is_first and visit.step.rules.model.family.is_pinned_by_a_row)
 
-    def draw(recipients: Recipients) -> Floats:
+    def move(recipients: Recipients, current: Floats, searches: bool) -> Floats:
         # Candidates are held as distances from the covariate model's mean.
-        mean, current = model.mean(recipients), recipients.current
+        mean = model.mean(recipients)
         guided = recipients.predict(visit.columns, guide.estimate) - mean
         doubled = 2 * recipients.uniforms(CANDIDATES + 3)
         is_guided = np.floor(doubled)
@@ -57,7 +61,7 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
 
         # A far-out row's target can be much narrower than either half, so such rows often search nearby instead: around
         # a centre that is itself drawn around the current value, which makes the proposal cancel.
-        chance = np.where(np.abs(guided) > 1.5 * sd, 0.6, 0.05) * (not visit.is_first)
+        chance = np.where(np.abs(guided) > 1.5 * sd, 0.6, 0.05) * searches
         near = np.flatnonzero((uniforms[:, 0] < chance) & np.isfinite(here))
         widths = wide * 0.03 ** uniforms[near, 1:2]
         errors[near] = here[near, None] + widths * (logistic[near, 2:3] + logistic[near, 3:])
@@ -70,6 +74,12 @@ def _resampling(visit: Visit, model: normal.NormalModel, parts: Parts, factors: 
         density = model.errors.log_density(errors / model.widths(recipients)[:, None] if model.spread else errors)
         weights = density - np.log(proposal) + parts.weigh(factors, recipients, options)
         return recipients.choose(options, weights)
+
+    def draw(recipients: Recipients) -> Floats:
+        drawn = move(recipients, recipients.current, not visit.is_first)
+        for _ in range(further_moves):
+            drawn = move(recipients, drawn, True)
+        return drawn
 
     return draw
 

@@ -28,7 +28,7 @@ class Poisson(Family):
     name, title = "poisson", "Poisson"
     ratio = Ratio("rate ratio", "RR")
     mean = Mean("mean count", "log", lambda predictor: (np.exp(predictor), np.exp(predictor)))
-    draws_outcome = is_glm = True
+    draws_outcome = is_glm = is_pinned_by_a_row = True
     in_r = "generalised(poisson())"
     in_statsmodels: tuple[str, ...] = ("poisson", "poisson log")
 
