@@ -34,3 +34,11 @@ def mostly_missing(d):
     x = d.beside(z := d.normal())
     y = x + z + x * z + d.normal(1.5)
     return {"y": y, "x": d.gaps(x, y, 1.5, 0.5), "z": z}
+
+
+@scenario("y ~ x + z", "x", 0.15, rows=300, family="poisson")
+def far_counts(d):
+    """A skewed covariate gives a few counts in the hundreds, which outweigh the rest, and it is missing in those."""
+    x = np.exp(1 + 0.8 * d.beside(z := d.normal()))
+    y = d.rng.poisson(np.exp(np.minimum(0.15 * x + 0.3 * z - 0.6, 40)))
+    return {"y": y, "x": d.gaps(x, y), "z": z}

@@ -72,6 +72,10 @@ def _shares_burn_in(spec: Spec, draft: Draft) -> bool | None:
         return spec.shared_burn_in
     if spec.order and all(name in spec.variables and spec.variables[name].method != "auto" for name in spec.order):
         return False
+    model = draft.rules.model
+    if model and model.family.is_pinned_by_a_row and any(each.compatible for each in draft.variables.values()):
+        draft.reasons["shared_burn_in"] = "A large count can hold a chain near its start, so each has its own."
+        return False
     draft.reasons["shared_burn_in"] = f"The chains branch off {TRUNKS} trunks, after 70% of 8 iterations or more."
     return True
 

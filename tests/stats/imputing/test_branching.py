@@ -80,3 +80,13 @@ def test_the_answer_is_the_same_with_any_number_of_workers():
     table = clinic(n=3000)
     one, two = (hm.run(table, "died ~ crp + sbp", m=6, seed=4, workers=each).table for each in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
+
+
+def test_far_counts_do_not_hold_the_slope_where_the_first_draw_left_it():
+    scenario = SCENARIOS["far_counts"]
+    tables = (scenario.table(np.random.default_rng(seed)) for seed in range(400))
+    far = [each for each in tables if each["y"][each["x"].isna()].max() > 20 * each["y"][each["x"].notna()].max()][:15]
+    slopes = [
+        hm.run(each, scenario.model, family="poisson", m=5, iterations=8, seed=1).table.estimate["x"] for each in far
+    ]
+    assert len(far) == 15 and np.median(slopes) == pytest.approx(scenario.truth, abs=0.025)
