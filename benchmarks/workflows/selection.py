@@ -1,6 +1,6 @@
 """How often selection keeps what is not there, and finds what is, in simulated studies.
 
-python -m benchmarks.workflows.selection [--repeats 300] [STUDY ...]
+python -m benchmarks.workflows.selection [--repeats 300] [--m 10] [STUDY ...]
 
 Covariates are missing at random given the outcome, 30% of each, and every study is imputed and selected as by
 `hm.select`. "complete" is the same study before its values went missing. The curves are modelled on the design of
@@ -49,16 +49,16 @@ def _outcome(family: str, score: np.ndarray, rng: np.random.Generator) -> tuple[
 
 
 def _selections(
-    whole: pd.DataFrame, table: pd.DataFrame, seed: int, methods: tuple[str, ...], **options: object
+    whole: pd.DataFrame, table: pd.DataFrame, seed: int, m: int, methods: tuple[str, ...], **options: object
 ) -> Iterator[tuple[str, SelectionResult]]:
     requests = [SelectionRequest.model_validate({"method": method, **options}) for method in methods]
     yield "complete", select(Imputation(from_frame(whole), [Chain({})] * 2), requests[0], workers=1)
-    imputation = impute_for(from_frame(table), Spec(m=10, iterations=5, seed=seed), requests[0], workers=1)
+    imputation = impute_for(from_frame(table), Spec(m=m, iterations=5, seed=seed), requests[0], workers=1)
     for method, request in zip(methods, requests, strict=True):
         yield method, select(imputation, request, workers=1)
 
 
-def noise(family: str, seed: int) -> Findings:
+def noise(family: str, seed: int, m: int) -> Findings:
     """One real covariate and five that are only correlated with it, at alpha = 0.05."""
     rng, rows = np.random.default_rng(seed), 300
     x, *others = rng.normal(size=(6, rows)) + 0.7 * rng.normal(size=rows)
@@ -68,13 +68,18 @@ def noise(family: str, seed: int) -> Findings:
     table = table.assign(**outcome)
     gaps = _with_gaps(table, ["x", "n1", "n2", "group"], outcome["y"], rng)
     model = f"{left} ~ x + {' + '.join(NOISE)}"
-    for method, result in _selections(table, gaps, seed, ("brand", "count", "wald"), model=model):
+    for method, result in _selections(table, gaps, seed, m, ("brand", "count", "wald"), model=model):
         yield from ((f"{method} keeps noise", name in result.selected) for name in NOISE)
         yield f"{method} keeps x", "x" in result.selected
 
 
 def curve(
-    effect: Callable[[np.ndarray], np.ndarray], incomplete: list[str], degree: int, seed: int, family: str = "linear"
+    effect: Callable[[np.ndarray], np.ndarray],
+    incomplete: list[str],
+    degree: int,
+    seed: int,
+    m: int,
+    family: str = "linear",
 ) -> Findings:
     rng, rows = np.random.default_rng(seed), 300
     first, second = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], rows).T
@@ -85,7 +90,7 @@ def curve(
     gaps = _with_gaps(table, incomplete, outcome["y"], rng)
     options = {"model": f"{left} ~ x + z", "fp": ["x"], "force": ["z"], "degree": degree, "alpha": 0.1}
     methods = ("stacked", "wald_difference")[: 1 + (family == "linear")]
-    for method, result in _selections(table, gaps, seed, methods, family=family, **options):
+    for method, result in _selections(table, gaps, seed, m, methods, family=family, **options):
         powers = result.curves[0].powers if result.curves else []
         yield f"{method} keeps x", bool(powers)
         yield f"{method} finds a curve", powers not in ([], [1])
@@ -99,7 +104,7 @@ TRUTHS = [
     ("line", lambda x: 0.15 * x, (1, 2)),
     ("logarithm", lambda x: 2 * np.log(x), (2,)),
 ]
-STUDIES: dict[str, Callable[[int], Findings]] = {
+STUDIES: dict[str, Callable[[int, int], Findings]] = {
     **{family: partial(noise, family) for family in ("linear", "logistic", "cox")},
     **{
         f"{truth}-{degree}-{family}": partial(curve, effect, ["x"], degree, family=family)
@@ -111,16 +116,16 @@ STUDIES: dict[str, Callable[[int], Findings]] = {
 }
 
 
-def _findings(study: str, seed: int) -> list[tuple[str, bool]]:
+def _findings(study: str, m: int, seed: int) -> list[tuple[str, bool]]:
     try:
-        return [*STUDIES[study](seed), ("ends in an error", False)]
+        return [*STUDIES[study](seed, m), ("ends in an error", False)]
     except InputError:
         return [("ends in an error", True)]
 
 
-def rates(study: str, repeats: int, run: Callable[..., Iterable[Any]] = map) -> dict[str, float]:
+def rates(study: str, repeats: int, m: int, run: Callable[..., Iterable[Any]] = map) -> dict[str, float]:
     found = defaultdict(list)
-    for findings in run(partial(_findings, study), range(1, repeats + 1)):
+    for findings in run(partial(_findings, study, m), range(1, repeats + 1)):
         for finding, happened in findings:
             found[finding].append(happened)
     return {finding: float(np.mean(each)) for finding, each in found.items()}
@@ -130,11 +135,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--repeats", type=int, default=300)
+    parser.add_argument("--m", type=int, default=10)
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     for study in arguments.studies or STUDIES:
         with ProcessPoolExecutor(arguments.processes) as pool:
-            found = rates(study, arguments.repeats, pool.map)
+            found = rates(study, arguments.repeats, arguments.m, pool.map)
         print(study)
         print("".join(f"  {finding:<38}{rate:.3f}\n" for finding, rate in found.items()), end="", flush=True)
 

@@ -89,7 +89,7 @@ MOST_LEVELS = 200  # a category with more can neither be modelled nor predict
 MOST_LEVELS_OF_A_NUMBER = 50  # for `multinomial`: more values than this are a measurement
 BLOCK_SCORES, BLOCK_LEVELS = 5, 12  # for a very wide table: later scores are mostly noise, as are rare levels
 MOST_GROUPS = 12  # that are imputed apart unasked. Each costs a fit at every visit
-NEAR_COPY = 0.95  # two such columns hold each other still, so they are drawn as a block
+NEAR_COPY = 0.85  # two such columns hold each other still, so they are drawn as a block
 COLLINEAR = 0.99  # and these are worth a notice
 
 # A column that is a function of others

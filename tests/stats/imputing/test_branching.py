@@ -90,3 +90,9 @@ def test_far_counts_do_not_hold_the_slope_where_the_first_draw_left_it():
         hm.run(each, scenario.model, family="poisson", m=5, iterations=8, seed=1).table.estimate["x"] for each in far
     ]
     assert len(far) == 15 and np.median(slopes) == pytest.approx(scenario.truth, abs=0.025)
+
+
+def test_two_measures_that_are_missing_together_settle_in_the_shortest_chain():
+    scenario = SCENARIOS["twins"]
+    result = hm.run(scenario.table(np.random.default_rng(1), 40_000), scenario.model, m=4, seed=1, iterations=8)
+    assert result.table.estimate["x"] == pytest.approx(scenario.truth, abs=0.025)
