@@ -11,6 +11,9 @@ from hermes_stats.core import Floats, Integers
 from hermes_stats.models.likelihoods import Offset, RowLikelihood, RowPoint
 from hermes_stats.models.linear_algebra import weighted_gram
 
+_TOWERING = 40.0  # beside a log risk so much higher, the others are lost in rounding
+_WIDEST = 200.0  # of the log risks. From about 350, their squares overflow
+
 
 def merged_times(times: Floats) -> Floats:
     """Times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are one time."""
@@ -134,6 +137,13 @@ class _Risks(NamedTuple):
     totals: Floats  # by event
 
 
+def _closed_up(predictor: Floats, sets: RiskSets) -> Floats:
+    """A row that towers over all who outlive it does so no less from a smaller height, which floats can hold."""
+    excess = (np.diff(np.maximum.accumulate(predictor), prepend=predictor[:1]) - _TOWERING).clip(0)
+    excess[sets.events[sets.gone > 0]] = 0  # tied events are compared with each other
+    return predictor - excess.cumsum()
+
+
 class PartialLikelihood(RowLikelihood):
     """`matrix` and `offset` have the rows of `sets.order`."""
 
@@ -147,6 +157,8 @@ class PartialLikelihood(RowLikelihood):
     def _weigh(self, parameters: Floats) -> _Risks:
         sets, predictor = self.sets, self.linear(parameters) + self.offset
         top = float(predictor.max(initial=-np.inf))
+        if not sets.is_signed and top - predictor[:1].sum() > _WIDEST:
+            top = float((predictor := _closed_up(predictor, sets)).max(initial=-np.inf))
         predictor -= top
         risks = sets.weights * np.exp(predictor)
         totals = at_risk = sets.at_risk(risks)

@@ -184,3 +184,15 @@ def test_tiny_tables_are_filled(rows, seed):
     table = clinic(seed, rows)
     table = table.loc[:, table.notna().any()]
     assert impute(table, m=1, iterations=3).complete(1).notna().all().all()
+
+
+@pytest.mark.parametrize("far", [[1e3], [1e4, 1e6]])
+def test_the_first_to_die_may_have_a_far_value(far):
+    """Such a row is the whole of its risk set, and so says nothing. Its risk overflows beside the others'."""
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=200)
+    rest = pd.DataFrame({"time": 1 + rng.exponential(np.exp(-x)), "dead": rng.random(200) < 0.8, "x": x})
+    first = pd.DataFrame({"time": 0.5 / np.arange(1, len(far) + 1), "dead": True, "x": far})
+    tables = (rest, pd.concat([rest, first], ignore_index=True))
+    without, whole = (hm.run(each, "Surv(time, dead) ~ x", m=2, seed=1).table.loc["x"] for each in tables)
+    assert [whole.estimate, whole.se] == pytest.approx([without.estimate, without.se], rel=1e-3)
