@@ -54,6 +54,7 @@ class Family(ABC):
     is_glm = False  # it has a canonical link and no further parameter, and so takes random effects and GEE
     latent_variance: float | None = None  # of the errors behind a binary outcome, for an intraclass correlation
     is_pinned_by_a_row = False  # one extreme outcome can outweigh all the others
+    has_long_tail = False  # whatever the mean, so that a single row makes a likelihood ratio skew
     draws_outcome = False  # its outcome is never negative, and is imputed from the model itself: see `proposal`
 
     in_r: str | None = (

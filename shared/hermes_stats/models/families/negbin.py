@@ -26,7 +26,7 @@ class NegativeBinomial(Poisson):
     """The variance is mean + mean^2 / theta. A fit's dispersion is 1 / theta, so that 0 is the Poisson model."""
 
     name, title = "negbin", "negative binomial"
-    is_glm = False
+    is_glm, has_long_tail = False, True
     in_r = "MASS::glm.nb(y ~ 0 + x + offset(shift), weights = w, control = glm.control(epsilon = 1e-11, maxit = 100))"
     in_statsmodels = ()  # its fits count the dispersion among the coefficients
 

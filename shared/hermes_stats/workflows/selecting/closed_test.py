@@ -131,7 +131,7 @@ class ClosedTest:
         """
         m, riv, labels = self._designs.m, 0.0, self._polynomials[label].labels
         added = [each for each in labels(best) if each not in labels(simpler)]
-        if m > 1 or self._designs.first.problem.family.name == "negbin":
+        if m > 1 or self._designs.first.problem.family.has_long_tail:
             riv = 1 / self._observed[label] - 1 if m > 1 else 0.0
             fits = self._fits(label, others, simpler, best) or self._fits(label, others, best)
             added = [each for each in added if all(each in fit.terms for fit in fits)] if fits else []
