@@ -18,14 +18,24 @@ def seldom_together(d):
     return {"y": np.where(share < 0.55, y, np.nan), "x": np.where(share > 0.45, x, np.nan), "z": z}
 
 
-@scenario("y ~ x + z", "x", 0.5, rows=1000)
-def twins(d):
-    """The covariate has a second measure, which correlates 0.93 with it and is mostly missing with it."""
+def _measured_twice(d, correlation):
     x = d.beside(z := d.normal())
-    y, twin = (x + z) / 2 + d.normal(), d.beside(x, 0.93)
+    y, twin = (x + z) / 2 + d.normal(), d.beside(x, correlation)
     both = d.events(y / y.std())
     x, twin = (np.where(both | d.events(-3), np.nan, each) for each in (x, twin))
     return {"y": y, "x": x, "twin": twin, "z": z}
+
+
+@scenario("y ~ x + z", "x", 0.5, rows=1000)
+def twins(d):
+    """The covariate has a second measure, which correlates 0.93 with it and is mostly missing with it."""
+    return _measured_twice(d, 0.93)
+
+
+@scenario("y ~ x + z", "x", 0.5, rows=1000)
+def cousins(d):
+    """The same at 0.82, just too little for the two to be drawn as a block, so all rests on the stopping rule."""
+    return _measured_twice(d, 0.82)
 
 
 @scenario("y ~ x * z", "x:z", 1, rows=1000)
