@@ -77,7 +77,15 @@ def fragile(deployment):
     for process in [*stores, *deployment.servers.values(), *deployment.workers]:
         if not process.alive:
             process.start()
+    wait_for_both_workers(deployment)
     return deployment
+
+
+def wait_for_both_workers(server):
+    """Celery may take five seconds to replace a child or find Redis again, and one worker ends a short job in three."""
+    job = server.admin.start("impute", dataset=server.admin.upload(), spec=ENDLESS | {"m": 2})
+    eventually(lambda: running_parts(server, job) == 2, what="both workers to take a chain")
+    ok(server.admin.post(f"/v1/jobs/{job}/cancel"))
 
 
 @pytest.fixture
@@ -213,6 +221,7 @@ def test_a_chain_that_is_killed_for_its_memory_every_time(fragile, undisturbed):
     eventually(kill_as_the_kernel_would)
     assert "out of memory" in api.job(job)["error"]["detail"]
     assert count(fragile, "imputations", dataset_id=dataset) == 0
+    wait_for_both_workers(fragile)
     undisturbed.check(fragile, undisturbed.begin(fragile))
 
 
