@@ -102,7 +102,7 @@ def test_each_chain_draws_its_own_powers_whatever_m_and_the_workers(monkeypatch)
     assert "powers_drawn" in codes(result) and not codes(result) & {"unplanned_shape", "unplanned_term"}
 
 
-def far_counts(seed):
+def counts_with_far_values(seed):
     """A line in a skewed x, whose largest values give counts in the hundreds and are missing."""
     rng = np.random.default_rng(seed)
     x = np.append(np.exp(rng.normal(1, 0.5, 298)), [30, 40])
@@ -113,7 +113,9 @@ def far_counts(seed):
 def test_a_far_row_whose_imputations_differ_is_no_proof_of_a_bend():
     request = SelectionRequest(model="y ~ x", family="poisson", fp=["x"], force=["x"], degree=1, alpha=0.1)
     specs = [Spec(m=10, iterations=5, seed=seed) for seed in range(12)]
-    found = [select(impute_for(from_frame(far_counts(each.seed)), each, request, 1), request) for each in specs]
+    found = [
+        select(impute_for(from_frame(counts_with_far_values(each.seed)), each, request, 1), request) for each in specs
+    ]
     assert sum(each.curves[0].powers != [1] for each in found) <= 3
 
 
@@ -121,4 +123,4 @@ def test_a_count_is_not_best_explained_by_a_value_that_overflows():
     variables = {"x": {"method": "normal", "compatible": True, "transform": "log", "errors": "mixture"}}
     for seed in range(4):
         options = {"family": "poisson", "m": 10, "iterations": 5, "seed": seed, "spec": {"variables": variables}}
-        assert hm.impute(far_counts(seed), model="y ~ I(x^3)", **options).long()["x"].max() < 200
+        assert hm.impute(counts_with_far_values(seed), model="y ~ I(x^3)", **options).long()["x"].max() < 200
