@@ -137,7 +137,7 @@ def test_totals_and_empty_rows_that_were_imported_with_a_sheet_are_no_patient(ki
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"id": [f"P{each}" for each in range(30)], "age": rng.integers(40, 90, 30) * 1.0})
     table = table.assign(chol=rng.normal(5, 1, 30).round(1), seen=pd.Timestamp("2024-03-01"))
-    table.loc[30] = ["", np.nan, np.nan, pd.NaT]
+    table.loc[30] = ["  ", np.nan, np.nan, pd.NaT]
     table.loc[31] = ["Total", table["age"].sum(), table["chol"].sum(), pd.NaT]
     table.loc[-1] = table.loc[30]
     table = table.sort_index()

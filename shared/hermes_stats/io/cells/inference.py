@@ -17,6 +17,7 @@ MOST_LEVELS = 1_000
 _FEW_LEVELS = 10  # this many are a category even if hardly any is repeated
 _GRADE = r"^\d+ ?([A-Za-z+]|- ?\d+|or more)$"  # 3+, 4a, 5-9
 _QUANTITY = r"^-?([<>$£€] ?-?\d[\d.,]*|\d[\d.,]*( ?[%$£€]| \pL[\pL/]*|[a-zµ/]{2,6})|\d+,\d+)$"
+_OTHER_NOTATION = r"^(\x{2212}\d[\d.,]*|\(\d[\d.,]*\)|\d[\d.,]*-|-?\d[\d.]*,[\d.,]+)$"  # -8 in three ways; 12,5
 
 Inferred = tuple[VariableType, list[Notice]]
 
@@ -41,6 +42,7 @@ def infer_type(name: str, cells: Cells, observed: Flags) -> Inferred:
         or _several(name, cells, observed)
         or (_numbers_and_text(name, cells, numbers, observed & ~numbers) if numbers.any() else None)
         or _quantities(name, cells, observed)
+        or _in_other_notation(name, cells, observed)
         or _words(name, cells, observed)
     )
 
@@ -153,6 +155,19 @@ def _quantities(name: str, cells: Cells, observed: Flags) -> Inferred | None:
     if strays.sum() > _FEW_LEVELS and arrow.matches(arrow.keep(cells.trimmed, strays), _QUANTITY).mean() > 0.9:
         return _strays(name, cells, strays, "plain numbers")
     return None
+
+
+def _in_other_notation(name: str, cells: Cells, observed: Flags) -> Inferred | None:
+    """Only a sheet or a text file has its notation mended. Elsewhere a few such numbers would pass for levels."""
+    strays = observed & np.isnan(cells.numbers)
+    if not arrow.matches(arrow.keep(cells.trimmed, strays), _OTHER_NOTATION).all():
+        return None
+    kind, notices = _words(name, cells, observed)
+    message = (
+        f"{name!r} has cells with a comma, brackets or an unusual minus, so it is read as a category. "
+        "If they are numbers, write them as in -8 and 12.5."
+    )
+    return kind, notices or [Notice(code="numbers_as_levels", variable=name, message=message)]
 
 
 def _words(name: str, cells: Cells, observed: Flags) -> Inferred:

@@ -80,7 +80,7 @@ def cases_only(columns: list[Column], notices: list[Notice], options: ReadOption
     blank, sources = arrow.text_scalar(""), (each.source for each in columns)
     cells = [e if is_number(e) else pc.dictionary_encode(as_text(arrow.decoded(e)).fill_null(blank)) for e in sources]
     left_out = other_rows(cells, options.footer_rows, notices)
-    left_out |= _filler_rows([_rows_with(each, [""]) for each in cells], left_out, options, notices)
+    left_out |= _filler_rows([_rows_with(_unwrapped(each), [""]) for each in cells], left_out, options, notices)
     return [replace(each, source=arrow.keep(each.source, ~left_out)) for each in columns], notices
 
 
