@@ -34,7 +34,7 @@ def typed(cells, name="v"):
         ("v", ["AA", "Aa", "aa", "Aa"], "categorical", ("aa", "Aa", "AA"), []),
         ("v", ["0", "1", "2", "3+"] * 3, "categorical", ("0", "1", "2", "3+"), ["numbers_as_levels"]),
         ("v", ["13", "8-", "8-"], "binary", ("13", "8-"), ["numbers_as_levels"]),
-        ("v", ["13", "(8)", "(8)"], "binary", ("13", "(8)"), ["numbers_as_levels"]),
+        ("v", ["13", "(8)", "(8)"], "binary", ("(8)", "13"), ["numbers_as_levels"]),
         ("v", ["\N{MINUS SIGN}8"] * 2, "categorical", ("\N{MINUS SIGN}8",), ["numbers_as_levels"]),
         ("v", ["12,25", "13,75"] * 2, "binary", ("12,25", "13,75"), ["numbers_as_levels"]),
         ("v", ["10", "02", "02", "9"], "categorical", ("02", "9", "10"), ["leading_zeros"]),
