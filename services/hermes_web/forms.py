@@ -61,7 +61,8 @@ class Form:
                 if field in places:
                     self.refuse(field, message)
                 else:
-                    self.refuse(self._quoted_in(problem, places) or otherwise, problem)
+                    named = next((name for name in places if self[name] and f"`{name}`" in problem), otherwise)
+                    self.refuse(self._quoted_in(problem, places) or named, problem)
 
     def _quoted_in(self, problem: str, places: Iterable[str]) -> str | None:
         """A fault in a formula or a condition shows its text on the next line, cut short by dots if it is long."""

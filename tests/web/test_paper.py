@@ -104,6 +104,7 @@ def test_from_a_spreadsheet_to_a_paper(tab, analyst, tmp_path):
     keep("Cox model")
     tab.open("curves").field("A curve for each level of").select_option("arm")
     tab.press("Show")
+    look("curves")
     keep("Survival")
     tab.open("sensitivity").field("Variable").select_option("sbp")
     tab.field("Term to follow").select_option(label="Systolic pressure")
@@ -136,6 +137,19 @@ def test_from_a_spreadsheet_to_a_paper(tab, analyst, tmp_path):
     for there, here in zip(kept, again, strict=True):
         assert [there["result"][key] == here["result"][key] for key in ("terms", "statistics", "legend")] == [True] * 3
         assert there.get("sensitivity", {}).get("grid") == here.get("sensitivity", {}).get("grid")
+    tab.open("performance").field("Repeats").fill("2")
+    tab.press("Judge the model")
+    assert "at least 10" in tab.fault_beside("Repeats")
+    tab.field("Repeats").fill("10")
+    tab.press("Judge the model")
+    assert tab.settled().load_plots() >= 3
+    look("performance")
+    patients = analyst.upload("age,sex,arm,weight,sbp\n71,female,treated,80,140\n55,male,control,72,\n")
+    tab.open("predictions").field("New patients").select_option(patients)
+    tab.field("Times, for a survival model").fill("365")
+    tab.press("Predict")
+    assert tab.settled().text.count("risk at 365") == 2
+    look("predictions")
     for address in (f"{tab.study}/new-rows", "/imported", "/extract"):
         page.goto(address)
         look(address)
