@@ -8,6 +8,7 @@ import pytest
 
 import hermes_mi as hm
 from benchmarks.mixing import SCENARIOS
+from hermes_stats.data import compressed
 from hermes_stats.imputing.plan import load_spec
 from hermes_stats.imputing.sampler.branching import run_chain
 from hermes_stats.io.readers.frames import from_frame
@@ -96,3 +97,18 @@ def test_two_measures_that_are_missing_together_settle_in_the_shortest_chain():
     scenario = SCENARIOS["twins"]
     result = hm.run(scenario.table(np.random.default_rng(1), 40_000), scenario.model, m=4, seed=1, iterations=8)
     assert result.table.estimate["x"] == pytest.approx(scenario.truth, abs=0.025)
+
+
+def test_chains_that_are_held_compressed_are_the_same(monkeypatch, tmp_path):
+    def imputed(name):
+        table = SCENARIOS["cousins"].table(np.random.default_rng(1))
+        imputation = hm.impute(table, SCENARIOS["cousins"].model, m=6, seed=1)
+        imputation.write(tmp_path / name)
+        return (tmp_path / name).read_bytes(), imputation.analyse().to_dict(), imputation.inspect().to_dict()
+
+    plain = imputed("plain.csv")
+    monkeypatch.setattr(compressed, "_FEWEST_CELLS", 0)
+    assert imputed("compressed.csv") == plain
+    held = compressed.compressed(values := {"x": np.array([0.1, np.nan, -0.0]), "none": np.empty(0)})
+    assert held is not values and "y" not in held
+    assert {name: each.tobytes() for name, each in held.items()} == {name: values[name].tobytes() for name in values}

@@ -1,7 +1,7 @@
 """One chain of the Gibbs sampler: chained equations (Brand 1999, 4.2.1; van Buuren and others 2006)."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -22,6 +22,7 @@ from hermes_stats.core import (
     stop_if_abandoned,
 )
 from hermes_stats.data import Trace
+from hermes_stats.data.compressed import compressed
 from hermes_stats.imputing.clustered.context import in_context
 from hermes_stats.imputing.constraints.rejection import draw_allowed
 from hermes_stats.imputing.design.state import State
@@ -47,7 +48,7 @@ class Checkpoint:
     """A chain between two iterations, without its design matrix. Any number of samplers can go on from it."""
 
     iterations: int
-    imputed: dict[str, Floats]
+    imputed: Mapping[str, Floats]
     centre: Floats
     spread: Floats
     unshifted: dict[str, Floats]
@@ -122,7 +123,7 @@ class Sampler(GibbsSampler):
         """It ends this sampler."""
         state, memory = self.state, _copied(self._memory)
         learnt = self._unshifted, self._rngs, memory, self._moments, self._figures, distinct(self._notices)
-        return Checkpoint(self.iterations, self._imputed(), state.centre, state.spread, *learnt)
+        return Checkpoint(self.iterations, compressed(self._imputed()), state.centre, state.spread, *learnt)
 
     @property
     def traces(self) -> dict[str, Trace]:

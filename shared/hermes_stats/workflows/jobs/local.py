@@ -9,6 +9,7 @@ from typing import Any
 
 from hermes_stats.core import in_parallel, one_blas_thread, stop_if_abandoned
 from hermes_stats.data import Chain, Dataset
+from hermes_stats.data.compressed import compressed
 from hermes_stats.imputing.imputation import Imputation
 from hermes_stats.imputing.plan import Plan
 from hermes_stats.imputing.processes import ProcessPool, processes_worth
@@ -95,7 +96,7 @@ class LocalJob(Job[Request]):
         return LOCAL_ID
 
     def store_chain(self, index: int, chain: Chain) -> None:
-        self._chains[index] = chain
+        self._chains[index] = replace(chain, values=compressed(chain.values))
 
     def draft(self) -> Imputation:
         assert self._draft is not None
