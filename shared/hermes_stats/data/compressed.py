@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pyarrow as pa
 
 from hermes_stats.core import Floats
-from hermes_stats.data.parcels import block_values
+from hermes_stats.data.parcels import as_block, block_values
 
 _FEWEST_CELLS = 1_000_000  # below this the memory is not worth the time
 
@@ -17,7 +17,7 @@ def compressed(values: Mapping[str, Floats]) -> Mapping[str, Floats]:
 
 class _Compressed(Mapping[str, Floats]):
     def __init__(self, values: Mapping[str, Floats]) -> None:
-        blocks = ((name, each.astype("<f8").tobytes()) for name, each in values.items())
+        blocks = ((name, as_block(each)) for name, each in values.items())
         self._blocks = {name: (pa.compress(block, "zstd", asbytes=True), len(block)) for name, block in blocks}
 
     def __getitem__(self, name: str) -> Floats:

@@ -33,12 +33,16 @@ class StoredChain(Parcel):
         """`names` are those of all the dataset's variables."""
         positions = {name: position for position, name in enumerate(names)}
         header = ChainHeader(positions=[positions[name] for name in chain.values], notices=list(chain.notices))
-        blocks = [values.astype("<f8").tobytes() for values in chain.values.values()]
+        blocks = [*map(as_block, chain.values.values())]
         return cls(header=header, traces=dict(chain.traces), blobs=blocks)
 
     def chain(self, names: Sequence[str]) -> Chain:
         values = {names[at]: block_values(block) for at, block in zip(self.header.positions, self.blobs, strict=True)}
         return Chain(values, self.traces, self.header.notices)
+
+
+def as_block(values: Floats) -> bytes:
+    return values.astype("<f8").tobytes()
 
 
 def block_values(block: bytes) -> Floats:

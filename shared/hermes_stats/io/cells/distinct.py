@@ -17,6 +17,7 @@ from hermes_stats.data.subsets import NO_LIMITS
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 PLAIN = b"0123456789.-"  # all that most columns of numbers are written with
+ACCOUNTING = r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$"  # (8) or 8- for minus 8
 COMPARISON = r"([<>]=?|[≤≥]) *"  # what leads a censored cell
 EXACT_INTEGERS = 2**53  # float64 holds every whole number up to here
 

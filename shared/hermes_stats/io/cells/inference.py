@@ -8,7 +8,7 @@ from hermes_stats.core import Flags, Floats, Notice
 from hermes_stats.data import VariableType, arrow
 from hermes_stats.io.cells.answers import LIST, could_be_lists
 from hermes_stats.io.cells.dates import could_be_dates, read_dates, serial_days
-from hermes_stats.io.cells.distinct import EXACT_INTEGERS, Cells, shorten
+from hermes_stats.io.cells.distinct import ACCOUNTING, EXACT_INTEGERS, Cells, shorten
 from hermes_stats.io.cells.names import named_like_identifier, named_like_person
 from hermes_stats.io.cells.quantities import pressures
 from hermes_stats.io.cells.vocabulary import among
@@ -17,7 +17,7 @@ MOST_LEVELS = 1_000
 _FEW_LEVELS = 10  # this many are a category even if hardly any is repeated
 _GRADE = r"^\d+ ?([A-Za-z+]|- ?\d+|or more)$"  # 3+, 4a, 5-9
 _QUANTITY = r"^-?([<>$£€] ?-?\d[\d.,]*|\d[\d.,]*( ?[%$£€]| \pL[\pL/]*|[a-zµ/]{2,6})|\d+,\d+)$"
-_OTHER_NOTATION = r"^(\x{2212}\d[\d.,]*|\(\d[\d.,]*\)|\d[\d.,]*-|-?\d[\d.]*,[\d.,]+)$"  # -8 in three ways; 12,5
+_OTHER_NOTATION = ACCOUNTING + r"|^(\x{2212}\d[\d.,]*|-?\d[\d.]*,[\d.,]+)$"  # also a true minus sign, and 12,5
 
 Inferred = tuple[VariableType, list[Notice]]
 

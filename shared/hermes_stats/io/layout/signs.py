@@ -6,10 +6,10 @@ import pyarrow.compute as pc
 from hermes_stats.core import Notice
 from hermes_stats.data import arrow
 from hermes_stats.data.arrow import Array
-from hermes_stats.io.cells.distinct import Cells, parse_numbers
+from hermes_stats.io.cells.distinct import ACCOUNTING, Cells, parse_numbers
 
-_WIDE, _ACCOUNTING = r"[\x{ff10}-\x{ff19}]", r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$"
-UNUSUAL_SIGNS = f"{_WIDE}|{_ACCOUNTING}"
+_WIDE = r"[\x{ff10}-\x{ff19}]"
+UNUSUAL_SIGNS = f"{_WIDE}|{ACCOUNTING}"
 _CODES = (1, 7, 8, 9, 88, 99, 888, 999)
 
 
@@ -19,10 +19,10 @@ def with_usual_signs(name: str, cells: Cells, notices: list[Notice]) -> Array:
     if (wide := arrow.matches(texts, _WIDE)).any():
         narrow = pc.utf8_normalize(texts, "NFKC")
         texts = arrow.choose(wide & arrow.matches(narrow, r"^[<>=]*[-+]?\d[\d.,:/ -]*$"), narrow, texts)
-    marked = arrow.matches(texts, _ACCOUNTING)
+    marked = arrow.matches(texts, ACCOUNTING)
     if not marked.any() or arrow.matches(texts, r"^-\d|\d\+$|[A-Za-z]{4}").any():
         return texts
-    negative = pc.replace_substring_regex(texts, _ACCOUNTING, r"-\1\2")
+    negative = pc.replace_substring_regex(texts, ACCOUNTING, r"-\1\2")
     sizes = np.abs(parse_numbers(pc.replace_substring_regex(negative, r"[.,]\d\d?$|[.,]", "")))
     plain = sizes[~marked & ~np.isnan(sizes)]
     if not len(plain) or not (plain.min() <= plain.max() / 4 or np.isin(sizes[marked], _CODES).all()):

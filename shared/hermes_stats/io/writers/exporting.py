@@ -115,7 +115,7 @@ def _stata_command(blocks: Blocks, names: dict[str, str]) -> str:
 
 def _sidecar(blocks: Blocks, plan: Record | None, sha256: str) -> Sidecar[Record]:
     imputation, chains = blocks.imputation, []
-    first = imputation.chains[0].values
+    first = dict(imputation.chains[0].values)  # a compressed chain is unpacked at each reading
     unanimous = {name: np.ones(len(values), bool) for name, values in first.items()}
     for chain in imputation.chains:
         chains.append(SavedChain(traces=dict(chain.traces), notices=list(chain.notices)))
