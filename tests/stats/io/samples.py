@@ -22,6 +22,13 @@ def read_text(folder, text, options=None, encoding="utf-8"):
     return read_dataset(path, options)
 
 
+REDCAP_HEADER = [
+    *("Variable / Field Name", "Form Name", "Section Header", "Field Type", "Field Label"),
+    *("Choices, Calculations, OR Slider Labels", "Field Note", "Text Validation Type OR Show Slider Number"),
+    *("Text Validation Min", "Text Validation Max", "Identifier?", "Branching Logic (Show field only if...)"),
+]
+
+
 def patients(rows=40, seed=0):
     """Invented, as every table here is."""
     import pandas as pd  # here, since a test that uses this module shows that reading needs no pandas
@@ -105,7 +112,7 @@ def redcap_export(folder, labelled=False, rows=90):
         table.columns = ["Record ID", "Smoking", "Cigarettes a day", "Years", "Signs (choice=Cough)", "Age"]
     table.to_csv(path := folder / "export.csv", index=False)
     lines = [[name, "form", "", kind, label, choices, *[""] * 5, logic] for name, kind, label, choices, logic in fields]
-    return path, saved(folder, [["Variable / Field Name", *"bcdefghijkl"], *lines], "csv")
+    return path, saved(folder, [REDCAP_HEADER, *lines], "csv")
 
 
 def hot_deck(dataset, m=3, seed=0, plan=None):

@@ -16,7 +16,7 @@ from hermes_stats.io.options import ReadOptions
 from hermes_stats.io.readers.frames import from_frame
 from hermes_stats.io.readers.reading import read_dataset
 from tests.stats.io.catalogues import write_catalogue
-from tests.stats.io.samples import codes, redcap_export
+from tests.stats.io.samples import assert_same_dataset, codes, patients, redcap_export, rows_of
 
 NAN, QUICK = np.nan, {"m": 2, "iterations": 3, "seed": 1}
 HOURS = [0.5, 8.25, 23, 26.5, 100, NAN]
@@ -111,12 +111,24 @@ def test_a_redcap_dictionary_gives_labels_choices_and_skips(tmp_path, labelled):
     )
 
 
+def test_a_dictionarys_columns_are_found_by_their_headings(tmp_path):
+    path, dictionary = redcap_export(tmp_path)
+    expected, fields = read_dataset(path, ReadOptions(dictionary=str(dictionary))), pd.read_csv(dictionary)
+    fields.drop(columns="Form Name").iloc[:, ::-1].to_csv(dictionary, index=False)
+    found = read_dataset(path, ReadOptions(dictionary=str(dictionary)))
+    assert [(each.entry, each.levels) for each in found] == [(each.entry, each.levels) for each in expected]
+    assert found["cigarettes"].entry.applies
+    fields.drop(columns="Field Type").to_csv(dictionary, index=False)
+    with pytest.raises(InputError, match="no column for the field type"):
+        read_dataset(path, ReadOptions(dictionary=str(dictionary)))
+
+
 def test_the_spec_overrules_a_dictionarys_skip(tmp_path):
     path, dictionary = redcap_export(tmp_path)
     spec, read = {"variables": {"cigarettes": {"applies": ""}}}, {"dictionary": dictionary}
     assert hm.impute(path, read=read, spec=spec, **QUICK).complete(1).cigarettes.notna().all()
     assert hm.describe(path, read=read).to_dict()["variables"][1]["label"] == "Smoking"
-    with pytest.raises(InputError, match="Variable / Field Name"):
+    with pytest.raises(InputError, match="no column for the field name"):
         hm.describe(path, read={"dictionary": path})
 
 
@@ -146,3 +158,13 @@ def test_totals_and_empty_rows_that_were_imported_with_a_sheet_are_no_patient(ki
     assert dataset["age"].values.tolist() == table["age"].iloc[1:31].tolist()
     assert {"rows_left_out", "empty_rows"} <= set(codes(dataset))
     assert read_dataset(path, ReadOptions(footer_rows=0, empty_rows="keep")).rows == 33
+
+
+@pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
+def test_units_that_were_imported_with_a_sheet_are_no_patient(kind, tmp_path):
+    table = pd.DataFrame(rows_of(patients())[1:], columns=patients().columns).astype("string").fillna("").astype(object)
+    table.loc[-1] = ["", "(years)", "", "kg", ""]
+    getattr(pyreadstat, f"write_{kind}")(table.sort_index(), path := tmp_path / "imported")
+    dataset = read_dataset(path)
+    assert_same_dataset(dataset, from_frame(patients()))
+    assert (dataset["weight"].entry.unit, codes(dataset)[0]) == ("kg", "units_row")

@@ -62,6 +62,26 @@ def test_a_footer_is_left_out(tmp_path, footer, ending):
     assert codes(dataset) == ["rows_left_out", "identifier"]
 
 
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ([*ROWS[1:], summary("Total", "sum")], ["totals or notes in row 41"]),
+        ([[None, "years", None, "kg", None], *ROWS[1:]], ["units in row 1"]),
+        (
+            [[" "] * 5, *ROWS[1:], [None] * 5, summary(None, "sum")],
+            ["totals or notes in row 43", "empty cells in rows 1, 42"],
+        ),
+    ],
+)
+def test_a_frame_and_parquet_keep_such_rows_and_say_so(tmp_path, rows, said):
+    table = pd.DataFrame(rows, columns=TABLE.columns).astype("string")
+    table.to_parquet(path := tmp_path / "table.parquet")
+    for dataset in (from_frame(table), read_dataset(path)):
+        messages = [each.message for each in dataset.notices if each.code == "rows_kept"]
+        assert dataset.rows == len(rows)
+        assert all(words in message for words, message in zip(said, messages, strict=True))
+
+
 def test_a_note_may_hold_the_separator(tmp_path):
     text = (
         saved(tmp_path, ROWS, "csv").read_text() + "\nNote: f, female; m, male; pulse, at rest, sitting, twice, left\n"
@@ -116,6 +136,7 @@ def test_no_patient_of_a_clean_table_is_lost(tmp_path_factory, seed, rows, place
     table = patients(rows, seed).iloc[:, sorted(places)]
     table = table.mask((np.random.default_rng(seed).random(table.shape) < gaps) & (table.index > 1)[:, None])
     assert read(tmp_path_factory.mktemp("clean"), rows_of(table), empty_rows="keep").rows == rows
+    assert "rows_kept" not in codes(from_frame(table.dropna(how="all")))
 
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])

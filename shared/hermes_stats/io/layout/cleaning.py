@@ -1,7 +1,6 @@
 """From the text cells under a header to columns: no padding, no filler rows, and numbers and dates in one notation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -37,7 +36,7 @@ def clean_columns(
     """
     notices: list[Notice] = []
     names = _distinct_names(header.names, notices)
-    columns = _named(header.names, names, [_unwrapped(each) for each in cells], notices)
+    columns = _named(header.names, names, [unwrapped(each) for each in cells], notices)
     if not columns or not len(cells[0]):
         return [], []
     columns = _data_rows(columns, dict(zip(names, header.names, strict=True)), options, ragged, notices)
@@ -63,8 +62,8 @@ def _data_rows(
     if ragged and not left_out[-ragged:].all():
         raise RaggedRows
     left_out |= _repeated_headers(columns, given, notices)
-    blanks = {name: _rows_with(column, [""]) for name, column in columns.items()}
-    left_out |= _filler_rows(list(blanks.values()), left_out, options, notices)
+    blanks = {name: rows_with(column, [""]) for name, column in columns.items()}
+    left_out |= filler_rows(list(blanks.values()), left_out, options, notices)
     if left_out.any():
         columns = {name: _only(column, ~left_out) for name, column in columns.items()}
         blanks = {name: rows[~left_out] for name, rows in blanks.items()}
@@ -73,18 +72,7 @@ def _data_rows(
     return filled_down(columns, blanks, options.fill_down or [])
 
 
-def cases_only(columns: list[Column], notices: list[Notice], options: ReadOptions) -> tuple[list[Column], list[Notice]]:
-    """A sheet that was imported into SPSS, Stata or SAS brings its totals and empty rows along."""
-    if not columns or not len(columns[0].source):
-        return columns, notices
-    blank, sources = arrow.text_scalar(""), (each.source for each in columns)
-    cells = [e if is_number(e) else pc.dictionary_encode(as_text(arrow.decoded(e)).fill_null(blank)) for e in sources]
-    left_out = other_rows(cells, options.footer_rows, notices)
-    left_out |= _filler_rows([_rows_with(_unwrapped(each), [""]) for each in cells], left_out, options, notices)
-    return [replace(each, source=arrow.keep(each.source, ~left_out)) for each in columns], notices
-
-
-def _unwrapped(column: Array) -> Array:
+def unwrapped(column: Array) -> Array:
     """Without padding, or the ="007" by which exports keep Excel from dropping zeros."""
     if is_number(column):
         return column
@@ -105,7 +93,7 @@ def _retexted(column: Array, texts: Array) -> Array:
     return pc.dictionary_encode(texts).take(column.indices)
 
 
-def _rows_with(column: Array, texts: list[str]) -> Flags:
+def rows_with(column: Array, texts: list[str]) -> Flags:
     if is_number(column):
         return arrow.to_flags(column.is_null()) & ("" in texts)
     chosen = arrow.among(column.dictionary, texts)
@@ -129,7 +117,7 @@ def _distinct_names(header: Sequence[str], notices: list[Notice]) -> list[str]:
 def _named(header: Sequence[str], names: list[str], cells: Sequence[Array], notices: list[Notice]) -> dict[str, Array]:
     columns = {}
     for given, name, column in zip(header, names, cells, strict=True):
-        if given or not _rows_with(column, [""]).all():
+        if given or not rows_with(column, [""]).all():
             columns[name] = column
             if not given:
                 message = f"A column with no name is called {name!r}, by its place in the file."
@@ -141,7 +129,7 @@ def _repeated_headers(columns: dict[str, Array], given: dict[str, str], notices:
     repeated = np.ones(len(next(iter(columns.values()))), bool)
     for name, column in columns.items():
         if repeated.any():
-            repeated &= _rows_with(column, [given[name], name, "\ufeff" + name])
+            repeated &= rows_with(column, [given[name], name, "\ufeff" + name])
     if repeated.any():
         rows = first_few(np.flatnonzero(repeated) + 1)
         message = f"The header is repeated among the data (row {rows}), and was left out there."
@@ -149,7 +137,7 @@ def _repeated_headers(columns: dict[str, Array], given: dict[str, str], notices:
     return repeated
 
 
-def _filler_rows(blanks: list[Flags], left_out: Flags, options: ReadOptions, notices: list[Notice]) -> Flags:
+def filler_rows(blanks: list[Flags], left_out: Flags, options: ReadOptions, notices: list[Notice]) -> Flags:
     """Rows of empty cells are filler, unless every column has gaps anyway, as when a case can lack all its values."""
     empty = np.logical_and.reduce(blanks) & ~left_out
     if options.empty_rows == "keep" or not empty.any():

@@ -50,6 +50,12 @@ def other_rows(columns: Sequence[Array], stated: int | None, notices: list[Notic
     return left_out
 
 
+def rows_between(columns: Sequence[Array], start: int, stop: int) -> list[Row]:
+    start = max(start, 0)
+    texts = (as_text(arrow.decoded(column[start:stop])).to_pylist() for column in columns)
+    return [Row(at, [cell or "" for cell in cells]) for at, cells in enumerate(zip(*texts, strict=True), start)]
+
+
 class _Table:
     def __init__(self, columns: Sequence[Array]) -> None:
         self._columns, self.rows = columns, len(columns[0])
@@ -57,9 +63,7 @@ class _Table:
         self._numbers = cache(lambda place: _numbers(columns[place]))
 
     def between(self, start: int, stop: int, width: int | None = None) -> list[Row]:
-        start = max(start, 0)
-        texts = (as_text(arrow.decoded(column[start:stop])).to_pylist() for column in self._columns[:width])
-        return [Row(at, [cell or "" for cell in cells]) for at, cells in enumerate(zip(*texts, strict=True), start)]
+        return rows_between(self._columns[:width], start, stop)
 
     def _profiles(self, stop: int) -> list[Profile]:
         rows = [row for row in self.between(stop - _SAMPLE_ROWS, stop, _JUDGED_COLUMNS) if row.filled]
@@ -95,6 +99,7 @@ class _Table:
         )
         return is_unlike or is_bare or is_total or max(agreeing.values(), default=0) > max(figures / 2, 1)
 
+    @np.errstate(all="ignore")  # a DataFrame can hold infinity
     def _agreement(self, row: Row, body: Flags) -> tuple[int, Counter[str], bool]:
         """Its figures; how many of them each aggregate gives; and whether one is a sum far above any row."""
         figures, agreeing, is_total = 0, Counter[str](), False

@@ -56,17 +56,20 @@ def find_header(sample: Sequence[Row], stated: int | None) -> Header:
         notices.append(Notice(code="title_rows", message=message))
     if not body or body[0].cells == header.cells:
         return Header(header.cells, header.line, notices)
-    are_units = _are_units(body[0], body[1:])
-    if not are_units and not _is_second_header(body[0], body[1:]):
+    has_units = are_units(body[0], body[1:])
+    if not has_units and not _is_second_header(body[0], body[1:]):
         return Header(header.cells, header.line, notices)
-    if stated is None and not are_units:
+    if stated is None and not has_units:
         raise InputError(
             f"Lines {header.line} and {body[0].line} both look like headers, as with a row of units or of group names. "
             "Set the option header_row to the one that holds the column names, and the other is left out."
         )
     message = f"Line {body[0].line} holds units or a second header, not data, so it was left out."
-    units = {at: unit for at, cell in enumerate(body[0].cells) if is_unit(unit := cell.strip("()[] "))}
-    return Header(header.cells, body[0].line, [*notices, Notice(code="units_row", message=message)], units)
+    return Header(header.cells, body[0].line, [*notices, Notice(code="units_row", message=message)], units_of(body[0]))
+
+
+def units_of(row: Row) -> dict[int, str]:
+    return {at: unit for at, cell in enumerate(row.cells) if is_unit(unit := cell.strip("()[] "))}
 
 
 def _nameless(first: Row, notices: list[Notice]) -> Header:
@@ -97,7 +100,7 @@ def _likeliest(rows: Sequence[Row]) -> int:
         fuller = all(row.filled > each.filled for each in above)
         set_apart = row.line > above[-1].line + 1 and row.filled == used
         names_groups = place == first + 1 and _repeats(above[0]) > _repeats(row) and row.filled >= above[0].filled
-        if (fuller or set_apart or (names_groups and not _are_units(row, rows[place + 1 :]))) and _is_second_header(
+        if (fuller or set_apart or (names_groups and not are_units(row, rows[place + 1 :]))) and _is_second_header(
             row, rows[place + 1 :], least=1
         ):
             return place
@@ -115,7 +118,7 @@ def _verdicts(row: Row, below: Sequence[Row]) -> list[tuple[bool, Profile, str]]
     return [(suits, each, cell) for each, cell in profiles if (suits := each.suits(cell)) is not None]
 
 
-def _are_units(row: Row, below: Sequence[Row]) -> bool:
+def are_units(row: Row, below: Sequence[Row]) -> bool:
     verdicts = [] if row.has_figures else _verdicts(row, below)
     like = [each.has_digits for _, each, cell in verdicts if is_unit(cell) or _LIKE_UNIT.fullmatch(cell)]
     dashes = "".join(row.cells)

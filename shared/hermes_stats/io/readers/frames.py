@@ -16,11 +16,13 @@ from hermes_stats.io.cells.levels import level_positions
 from hermes_stats.io.cells.recoding import is_recoded
 from hermes_stats.io.cells.rendering import has_imputed_dates, rendered, with_native_type
 from hermes_stats.io.cells.tables import type_columns
+from hermes_stats.io.layout.imported import kept_row_notices
 from hermes_stats.io.readers.parquet import column_from_arrow
 
 
 def from_frame(df: pd.DataFrame) -> Dataset:
-    return type_columns(frame_columns(df))
+    columns = frame_columns(df)
+    return type_columns(columns, kept_row_notices(columns))
 
 
 def frame_columns(df: pd.DataFrame) -> list[Column]:

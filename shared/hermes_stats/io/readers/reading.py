@@ -10,8 +10,8 @@ from hermes_stats.core import InputError, Notice
 from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.data import Column, Dataset
 from hermes_stats.io.cells.tables import type_columns
-from hermes_stats.io.layout.cleaning import cases_only
 from hermes_stats.io.layout.headers import check_names
+from hermes_stats.io.layout.imported import cases_only, kept_row_notices
 from hermes_stats.io.options import ReadOptions, with_catalogue
 from hermes_stats.io.readers.compression import copy_within_limit, unpacked
 from hermes_stats.io.readers.delimited import read_delimited
@@ -94,7 +94,8 @@ def _read(path: Path, options: ReadOptions, scratch: Path, exact: bool) -> tuple
     if kind == "text":
         return read_delimited(path, options, scratch, exact)
     if kind == "parquet":
-        return list(read_parquet(path)), []
+        columns = list(read_parquet(path))
+        return columns, [] if exact else kept_row_notices(columns)
     if not exact:
         from hermes_stats.io.readers.sandbox import read_in_subprocess
 

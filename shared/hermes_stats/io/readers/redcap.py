@@ -18,7 +18,7 @@ from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.cells.vocabulary import words_of
 from hermes_stats.io.readers.decoding import as_utf8
 
-_NAME, _KIND, _LABEL, _CHOICES, _LOGIC = 0, 3, 4, 5, 11  # REDCap fixes the order of its columns
+_HEADINGS = ("field name", "field type", "field label", "choices", "branching logic")  # in a download and in the API
 _FIELDS_A_COLUMN = 10  # an export may hold only a few of a project's forms
 _FIXED_CHOICES = {"yesno": "0, No | 1, Yes", "truefalse": "0, False | 1, True"}
 _TEST = re.compile(r"""\[(\w+)(?:\(([\w.-]+)\))?\]\s*(<>|!=|<=|>=|=|<|>)\s*("[^"]*"|'[^']*'|-?[\d.]+)""")
@@ -86,26 +86,32 @@ def _fields(path: Path) -> Iterator[tuple[str, Field]]:
         ):
             separator = max(",;\t", key=file.readline(10_000).count)
             file.seek(0)
-            rows = csv.reader(file, delimiter=separator)
-            if "field name" not in words_of(next(iter(next(rows, [])), "")):
-                raise InputError("Its first column is not 'Variable / Field Name'. Download it from REDCap as CSV.")
+            rows = csv.reader(file, delimiter=separator, skipinitialspace=True)
+            places = [*_places(next(filter(any, rows), []))]
             for count, row in enumerate(rows):
                 if count > _FIELDS_A_COLUMN * limit("columns"):
                     raise LimitError("It has too many fields. Keep those of the export, or raise HERMES_MAX_COLUMNS.")
-                yield from _of_row([cell.strip() for cell in row] + [""] * (_LOGIC + 1))
+                yield from _of_row(*("".join(row[place : place + 1]).strip() for place in places))
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"The dictionary cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _of_row(row: list[str]) -> Iterator[tuple[str, Field]]:
-    name, kind, label = row[_NAME], row[_KIND], _plain(row[_LABEL])
-    listed = _FIXED_CHOICES.get(kind, row[_CHOICES] if kind in ("radio", "dropdown", "checkbox") else "")
+def _places(header: list[str]) -> Iterator[int]:
+    for heading in _HEADINGS:
+        if (place := next((at for at, cell in enumerate(header) if heading in words_of(cell)), None)) is None:
+            raise InputError(f"Its first row has no column for the {heading}. Download it from REDCap as CSV.")
+        yield place
+
+
+def _of_row(name: str, kind: str, label: str, listed: str, logic: str) -> Iterator[tuple[str, Field]]:
+    kind, label = words_of(kind), _plain(label)
+    listed = _FIXED_CHOICES.get(kind, listed if kind in ("radio", "dropdown", "checkbox") else "")
     choices = {code.strip(): _plain(text) for code, mark, text in (e.partition(",") for e in listed.split("|")) if mark}
     if kind == "checkbox":  # a column of 0 and 1 for each choice, which is never blank
         yield from ((_box(name, code), Field(f"{label} (choice={text})", {}, "")) for code, text in choices.items())
     elif name:
         coded = {float(code) if re.match(NUMBER, code) else code: text for code, text in choices.items()}
-        yield name, Field(label, distinct_labels(coded), row[_LOGIC])
+        yield name, Field(label, distinct_labels(coded), logic)
 
 
 def _box(name: str, code: str) -> str:

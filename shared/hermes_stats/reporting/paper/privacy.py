@@ -55,6 +55,7 @@ _REWORDED = {
     "no_complete_case": "The complete cases give no answer to compare with",
     "no_result": "The analysis failed at some points of the grid",
     "planned_part_unused": "Parts of the plan's analysis go with the planned model, and were not used for this one",
+    "rows_kept": "Rows that may be totals, units or empty were counted as patients",
     "rows_left_out": "Rows of totals or notes were left out",
     "several_answers": "Cells with several answers were read as a category",
     "similar_levels": "Some levels may be spellings of one, but were kept apart",
