@@ -66,6 +66,15 @@ def found_by(slope, rows, ids=lambda each: each, **known):
     return {(each["variable"], each["source"]): each for each in described.to_dict()["mar_tests"]}, described
 
 
+def test_what_is_left_out_of_a_follow_up_is_said(tmp_path):
+    whole, table = study(1, 0, 120)
+    asked = whole.loc[table["x"].isna(), ["id", "x"]].assign(Smoker="yes")
+    (path := tmp_path / "later.csv").write_text(asked.to_csv(index=False) + "Printed on 14-03-2024,,\n")
+    said = {each.code: each.message for each in hm.describe(table, followed_up=path, pairs=0).notices}
+    assert f"row {len(asked) + 1} was left out" in said["follow_up_read"]
+    assert "'Smoker'" in said["follow_up_unused"]
+
+
 def test_each_source_finds_the_shift():
     """Given z, x has a variance of about 0.67 where it is observed, and a selection of 1 shifts it by that."""
     found, described = found_by(1, 1500, lambda ids: "P" + ids.astype(str), known_mean=MEAN)

@@ -8,8 +8,9 @@ import numpy as np
 
 from hermes_stats.core import Floats, InputError, Integers, Notice
 from hermes_stats.core.scratch import scratch_folder
-from hermes_stats.core.wording import rows_in_words
+from hermes_stats.core.wording import first_few, rows_in_words
 from hermes_stats.data import Column, Dataset, missing_flags
+from hermes_stats.io.cells.columns import TYPING_NOTICES
 from hermes_stats.io.options import ReadOptions
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.workflows.applying.conforming import conformed
@@ -35,7 +36,11 @@ def recovered(text: str, dataset: Dataset, *, has_all_rows: bool) -> Recovered:
     rows = _rows(table, dataset, [each for each in shared if each.name not in names])
     if has_all_rows and len(unknown := np.flatnonzero(rows < 0)):
         raise InputError(f"The follow-up's identifier is not in the data, in its {rows_in_words(unknown)}. Correct it.")
-    table, values, notices = conformed(table, dataset, names, ()), {}, []
+    values, notices = {}, reading_notices(table)
+    if foreign := [repr(name) for name in table.names if name not in dataset]:
+        message = f"The data have no column {first_few(foreign)}, so that part of the follow-up was not used."
+        notices.append(Notice(code="follow_up_unused", message=message))
+    table = conformed(table, dataset, names, ())
     for name in names:
         given = ~np.isnan(table[name].values)
         usable = given & (rows >= 0) & missing_flags(dataset[name])[rows]
@@ -45,6 +50,12 @@ def recovered(text: str, dataset: Dataset, *, has_all_rows: bool) -> Recovered:
             notices.append(Notice(code="follow_up_unused", variable=name, message=message))
     far = [each for each in table.notices if each.code == "far_from_training"]
     return Recovered(values, [*notices, *far])
+
+
+def reading_notices(table: Dataset) -> list[Notice]:
+    """What was decided about the follow-up's rows and cells. Its types are not guessed: they are the data's."""
+    said = (each for each in table.notices if each.code not in TYPING_NOTICES)
+    return [Notice(code="follow_up_read", message=f"In the follow-up: {each.message}") for each in said]
 
 
 def _rows(table: Dataset, dataset: Dataset, complete: list[Column]) -> Integers:
