@@ -153,15 +153,12 @@ class Verbs(Generic[Imputed]):
         from hermes_protocol.verbs.describe import DESCRIBE
 
         asked = options | {"spec": load_spec(spec, model=model, cluster=cluster, visit=visit)}
-        read = []
         if followed_up is not None:
             from hermes_stats.workflows.diagnosing.outside.followed_up import reading_notices
 
             table = Source(followed_up)
-            asked["followed_up"], read = table.as_text(), reading_notices(table.dataset)
-        found = self._backend.ask(DESCRIBE, asked, Source(data, options.get("read")))
-        unsaid = [each for each in read if each not in found.notices]  # the text that was sent is already repaired
-        return Description(found.model_copy(update={"notices": [*found.notices, *unsaid]}))
+            asked |= {"followed_up": table.as_text(), "follow_up_notices": reading_notices(table.dataset) or None}
+        return Description(self._backend.ask(DESCRIBE, asked, Source(data, options.get("read"))))
 
     @documented(
         InspectionOptions,

@@ -63,6 +63,17 @@ def test_a_dictionary_and_a_catalogue_go_with_an_upload(client, tmp_path):
     assert client.describe(path).to_dict()["variables"][0]["levels"] == ["man", "woman"]
 
 
+def test_a_job_keeps_what_was_left_out_of_its_follow_up(user, client, tmp_path):
+    rng = np.random.default_rng(1)
+    whole = pd.DataFrame({"id": [f"P{each}" for each in range(80)], "x": rng.normal(size=80), "z": rng.normal(size=80)})
+    (path := tmp_path / "later.csv").write_text(whole[::4].to_csv(index=False) + "Printed on 14-03-2024,,\n")
+    dataset = user.upload(whole.assign(x=whole["x"].mask(whole.index % 2 == 0)).to_csv(index=False))
+    client.describe(dataset, followed_up=path)
+    (job,) = (each for each in user.pages("/v1/jobs", "jobs") if each["dataset"] == dataset)
+    (said,) = (each["message"] for each in user.result(job["id"])["notices"] if each["code"] == "follow_up_read")
+    assert "row 21 was left out" in said
+
+
 def test_a_server_takes_no_path_for_a_file(user, tmp_path):
     path, dictionary = redcap_export(tmp_path)
     refused = user.post("/v1/datasets", files={"file": path.read_bytes()}, data={"dictionary": str(dictionary)})

@@ -1,4 +1,6 @@
 from hermes_protocol.verb import EXAMPLE_ID, Inputs, JobVerb, SpecRequest
+from hermes_stats.core import Notice
+from hermes_stats.core.records import optional
 from hermes_stats.workflows.diagnosing import describe
 from hermes_stats.workflows.diagnosing.description import Description
 from hermes_stats.workflows.diagnosing.request import DescriptionOptions
@@ -6,7 +8,7 @@ from hermes_stats.workflows.jobs.job import Job, Steps
 
 
 class DescribeRequest(SpecRequest, DescriptionOptions):
-    pass
+    follow_up_notices: list[Notice] | None = optional("What the client decided as it made `followed_up` from a file.")
 
 
 def check(request: DescribeRequest, inputs: Inputs) -> DescribeRequest:
@@ -16,7 +18,10 @@ def check(request: DescribeRequest, inputs: Inputs) -> DescribeRequest:
 
 
 def split(job: Job[DescribeRequest]) -> Description:
-    return describe.describe(job.dataset(), job.request.spec, job.request.pairs, job.tick, job.request.followed_up)
+    request = job.request
+    found = describe.describe(job.dataset(), request.spec, request.pairs, job.tick, request.followed_up)
+    unsaid = [each for each in request.follow_up_notices or () if each not in found.notices]
+    return found.model_copy(update={"notices": [*found.notices, *unsaid]})
 
 
 DESCRIBE = JobVerb(

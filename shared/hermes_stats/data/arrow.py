@@ -44,7 +44,8 @@ def to_floats(array: Array) -> Floats:
 
 def to_integers(array: Array) -> Integers:
     """A fresh int64 copy, -1 where null."""
-    values = _view(array.cast(pa.int64()), np.int64).copy()
+    whole = array if array.type == pa.int32() else array.cast(pa.int64())  # the former are a dictionary's indices
+    values = _view(whole, f"i{whole.type.byte_width}").astype(np.int64)
     if array.null_count:
         values[to_flags(array.is_null())] = -1
     return values

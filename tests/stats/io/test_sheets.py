@@ -68,7 +68,7 @@ def test_a_footer_is_left_out(tmp_path, footer, ending):
         ([*ROWS[1:], summary("Total", "sum")], ["totals or notes in row 41"]),
         ([[None, "years", None, "kg", None], *ROWS[1:]], ["units in row 1"]),
         (
-            [[" "] * 5, *ROWS[1:], [None] * 5, summary(None, "sum")],
+            [[" ", '=""', None, "", " "], *ROWS[1:], [None] * 5, summary(None, "sum")],
             ["totals or notes in row 43", "empty cells in rows 1, 42"],
         ),
     ],

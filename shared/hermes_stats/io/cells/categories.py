@@ -27,7 +27,7 @@ def with_given_levels(column: Column, cells: Cells, observed: Flags) -> Typed | 
         given = ["False", "True"]
     elif column.value_labels and recoding.is_recoded(entry):
         raw = Cells.of(column.source, column.value_labels)
-        labelled = levels.labelled_levels(raw, ~np.logical_or(*raw.absent(entry)) & (raw.counts > 0), absent)
+        labelled = levels.labelled_levels(raw, ~np.logical_or(*raw.absent(entry)) & raw.used, absent)
         given = [*map(code_text, recoding.recoded_levels(labelled, column, entry))] if labelled else []
     else:
         given = (levels.labelled_levels(cells, observed, absent) if observed.any() else None) or []

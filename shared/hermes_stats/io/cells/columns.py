@@ -79,7 +79,7 @@ def _from_numbers(column: Column) -> Typed | None:
 def _from_cells(column: Column) -> Typed:
     name, entry, cells = column.name, column.entry, cells_of(column)
     missing, idle = cells.absent(entry)
-    observed = ~missing & ~idle & (cells.counts > 0)
+    observed = ~missing & ~idle & cells.used
     if idle.any():
         column = replace(column, idle=np.flatnonzero(cells.rows_of(idle)))
     if entry.type in (None, "binary", "categorical", "ordered"):

@@ -51,6 +51,13 @@ class Cells:
         return np.bincount(self.positions + 1, minlength=len(self.texts) + 1)[1:]
 
     @cached_property
+    def used(self) -> Flags:
+        """Which texts some row holds. It costs half of what counting does."""
+        used = np.zeros(len(self.texts) + 1, bool)
+        used[self.positions] = True
+        return used[:-1]
+
+    @cached_property
     def numbers(self) -> Floats:
         """NaN for a text that is no finite number."""
         return parse_numbers(self.trimmed)
@@ -70,11 +77,11 @@ class Cells:
 
     def rows_of(self, chosen: Flags) -> Flags:
         """From a flag for each text to a flag for each row."""
-        return np.append(chosen, False)[self.positions]
+        return np.append(chosen, False).take(self.positions)
 
     def by_row(self, values: Floats) -> Floats:
         """From a value for each text to a value for each row."""
-        return np.append(values, np.nan)[self.positions]
+        return np.append(values, np.nan).take(self.positions)
 
     def absent(self, entry: Entry) -> tuple[Flags, Flags]:
         """Which texts mean missing, and which mean idle."""

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pyarrow.compute as pc
 
 from hermes_stats.core import Flags, Floats, Notice
 from hermes_stats.data import VariableType, arrow
@@ -70,7 +71,7 @@ def describe_ambiguous_dates(name: str, cells: Cells, observed: Flags) -> str:
 def _are_codes(cells: Cells, numbers: Flags) -> bool:
     """Digits that a number would not keep: leading zeros, or more than a double holds."""
     texts = arrow.keep(cells.trimmed, numbers)
-    padded = arrow.matches(texts, r"^0\d+$").any()
+    padded = arrow.matches(texts.filter(pc.starts_with(texts, "0")), r"^0\d+$").any()
     long = np.abs(cells.numbers[numbers]).max() > EXACT_INTEGERS and cells.counts[numbers].max() == 1
     return bool((padded or long) and arrow.matches(texts, r"^\d+$").all())
 

@@ -94,10 +94,11 @@ def _retexted(column: Array, texts: Array) -> Array:
 
 
 def rows_with(column: Array, texts: list[str]) -> Flags:
-    if is_number(column):
-        return arrow.to_flags(column.is_null()) & ("" in texts)
-    chosen = arrow.among(column.dictionary, texts)
-    return Cells.of(column).rows_of(chosen) if chosen.any() else np.zeros(len(column), bool)
+    """A null counts as the empty text."""
+    rows = arrow.to_flags(column.is_null()) if column.null_count and "" in texts else np.zeros(len(column), bool)
+    if is_number(column) or not (chosen := arrow.among(column.dictionary, texts)).any():
+        return rows
+    return rows | Cells.of(column).rows_of(chosen)
 
 
 def _distinct_names(header: Sequence[str], notices: list[Notice]) -> list[str]:

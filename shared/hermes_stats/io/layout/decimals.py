@@ -58,7 +58,7 @@ def plain_numbers(
         if not named_like_identifier(name) and (reading := _reading(column))
     }
     cells = {name: Cells.of(reading.column) for name, reading in readings.items()}
-    listing = {name for name in readings if not stated and could_be_lists(cells[name], cells[name].counts > 0)}
+    listing = {name for name in readings if not stated and could_be_lists(cells[name], cells[name].used)}
     shown |= {reading.shown_mark for name, reading in readings.items() if name not in listing} - {None}
     for name, reading in readings.items():
         if name in listing:

@@ -198,7 +198,7 @@ def _is_odd(row: Row, usual: list[Profile]) -> bool:
 def _is_note(row: Row, above: list[Profile], *, is_apart: bool) -> bool:
     """Unlike a patient of whom nothing is known but the identifier or the name."""
     place, cell = next((at, cell) for at, cell in enumerate(row.cells) if cell)
-    if place >= len(above) or not is_word(cell) or is_gap(cell) or shape(cell) in above[place].shapes - {"a"}:
+    if place >= len(above) or not is_word(cell) or is_gap(cell) or shape(cell) in above[place].shapes.keys() - {"a"}:
         return False
     fitting = sum(bool(each.suits(other)) for each, other in zip(above, row.cells, strict=False))
     is_sparse = row.filled == 1 or 3 * row.filled <= len(row.cells)

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from hermes_stats.core import Flags, Notice
+from hermes_stats.core import Notice
 from hermes_stats.core.wording import rows_in_words
 from hermes_stats.data import Column, arrow
 from hermes_stats.data.arrow import Array
@@ -27,7 +26,7 @@ def cases_only(columns: list[Column], notices: list[Notice], options: ReadOption
         left_out[0] = True
         notices.append(Notice(code="units_row", message="Row 1 holds units, not data, so it was left out."))
         columns = [_with_unit(each, units.get(place)) for place, each in enumerate(columns)]
-    left_out |= filler_rows([*map(_blanks, cells)], left_out, options, notices)
+    left_out |= filler_rows([rows_with(each, [""]) for each in cells], left_out, options, notices)
     return [replace(each, source=arrow.keep(each.source, ~left_out)) for each in columns], notices
 
 
@@ -39,7 +38,7 @@ def kept_row_notices(columns: list[Column]) -> list[Notice]:
     empty = np.full(len(cells[0]), len(cells) > 1)  # in a lone column, a blank is a gap
     for column in cells:
         if empty.any():
-            empty &= _blanks(column)
+            empty &= rows_with(column, [""])
     found = {
         "units": np.arange(int(_units(cells) is not None)),
         "totals or notes": np.flatnonzero(other_rows(cells, None, []) & ~empty),
@@ -65,11 +64,7 @@ def _cells(columns: list[Column]) -> list[Array]:
         cells = Cells.of(source)
         return arrow.from_positions(cells.positions, cells.texts)
 
-    return [encoded(each.source) for each in columns]
-
-
-def _blanks(column: Array) -> Flags:
-    return rows_with(unwrapped(column), [""]) | arrow.to_flags(pc.is_null(column))
+    return [unwrapped(encoded(each.source)) for each in columns]
 
 
 def _units(cells: list[Array]) -> dict[int, str] | None:

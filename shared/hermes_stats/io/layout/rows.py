@@ -1,6 +1,7 @@
 """A row of texts, and whether each of its cells is like the others in that column."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,8 +51,8 @@ class Profile:
         self.is_full = len(self.cells) == len(rows)
 
     @cached_property
-    def shapes(self) -> set[str]:
-        return {shape(cell) for cell in self.cells}
+    def shapes(self) -> Counter[str]:
+        return Counter(map(shape, self.cells))
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -60,7 +61,8 @@ class Profile:
     @cached_property
     def has_digits(self) -> bool:
         """As numbers, dates and most identifiers have, in a few regular shapes."""
-        return len(self.shapes) <= 4 and sum("9" in shape(cell) for cell in self.cells) > 0.9 * len(self.cells)
+        count = sum(count for each, count in self.shapes.items() if "9" in each)
+        return len(self.shapes) <= 4 and count > 0.9 * len(self.cells)
 
     def suits(self, cell: str) -> bool | None:
         """None where it cannot be told: for a gap, or in a column of free text."""

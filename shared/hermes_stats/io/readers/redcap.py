@@ -16,6 +16,7 @@ from hermes_stats.io.cells.distinct import NUMBER, Cells, code_text
 from hermes_stats.io.cells.levels import distinct_labels
 from hermes_stats.io.cells.tables import type_columns
 from hermes_stats.io.cells.vocabulary import words_of
+from hermes_stats.io.layout.rows import Row
 from hermes_stats.io.readers.decoding import as_utf8
 
 _HEADINGS = ("field name", "field type", "field label", "choices", "branching logic")  # in a download and in the API
@@ -91,7 +92,7 @@ def _fields(path: Path) -> Iterator[tuple[str, Field]]:
             for count, row in enumerate(rows):
                 if count > _FIELDS_A_COLUMN * limit("columns"):
                     raise LimitError("It has too many fields. Keep those of the export, or raise HERMES_MAX_COLUMNS.")
-                yield from _of_row(*("".join(row[place : place + 1]).strip() for place in places))
+                yield from _of_row(*(Row(count, row).at(place).strip() for place in places))
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"The dictionary cannot be read: {getattr(error, 'strerror', None) or error}") from None
 

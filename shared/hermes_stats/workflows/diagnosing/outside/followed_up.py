@@ -55,7 +55,8 @@ def recovered(text: str, dataset: Dataset, *, has_all_rows: bool) -> Recovered:
 def reading_notices(table: Dataset) -> list[Notice]:
     """What was decided about the follow-up's rows and cells. Its types are not guessed: they are the data's."""
     said = (each for each in table.notices if each.code not in TYPING_NOTICES)
-    return [Notice(code="follow_up_read", message=f"In the follow-up: {each.message}") for each in said]
+    lead = "In the follow-up, which takes no read options"
+    return [Notice(code="follow_up_read", message=f"{lead}: {each.message}") for each in said]
 
 
 def _rows(table: Dataset, dataset: Dataset, complete: list[Column]) -> Integers:
