@@ -53,6 +53,8 @@ def _selections(
 ) -> Iterator[tuple[str, SelectionResult]]:
     requests = [SelectionRequest.model_validate({"method": method, **options}) for method in methods]
     yield "complete", select(Imputation(from_frame(whole), [Chain({})] * 2), requests[0], workers=1)
+    if not m:
+        return
     imputation = impute_for(from_frame(table), Spec(m=m, iterations=5, seed=seed), requests[0], workers=1)
     for method, request in zip(methods, requests, strict=True):
         yield method, select(imputation, request, workers=1)
@@ -135,7 +137,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--repeats", type=int, default=300)
-    parser.add_argument("--m", type=int, default=10)
+    parser.add_argument("--m", type=int, default=10, help="0 for the complete study alone")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     for study in arguments.studies or STUDIES:

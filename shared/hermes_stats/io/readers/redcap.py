@@ -92,7 +92,7 @@ def _fields(path: Path) -> Iterator[tuple[str, Field]]:
             for count, row in enumerate(rows):
                 if count > _FIELDS_A_COLUMN * limit("columns"):
                     raise LimitError("It has too many fields. Keep those of the export, or raise HERMES_MAX_COLUMNS.")
-                yield from _of_row(*(Row(count, row).at(place).strip() for place in places))
+                yield from _of_row(*map(Row(count, [cell.strip() for cell in row]).at, places))
     except (OSError, csv.Error, InputError) as error:
         raise InputError(f"The dictionary cannot be read: {getattr(error, 'strerror', None) or error}") from None
 

@@ -50,7 +50,7 @@ def _typed_like(column: Column, known: Column, is_cluster: bool) -> Typed:
 def _refuse_unseen(column: Column, known: Column) -> None:
     cells, seen = cells_of(column), observed_levels(known)
     missing, idle = cells.absent(column.entry)
-    present = ~missing & ~idle & (cells.counts > 0)
+    present = ~missing & ~idle & cells.used
     truths = np.select([cells.coded([True]), cells.coded([False])], [1.0, 0.0], cells.numbers)
     unseen = present & ~np.isin(level_positions(cells, present, known.levels) if known.levels else truths, seen)
     if unseen.any():

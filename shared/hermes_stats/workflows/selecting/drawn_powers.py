@@ -88,7 +88,7 @@ def _with_drawn_powers(prepared: Dataset, plan: Plan, index: int, request: Selec
             rows = completed.with_columns([prepared[name]]) if only_observed else completed
             design = _bootstrap(Design.of(widest.model_copy(update={"where": None}), rows, tick), rng)
             others = frozenset(fp_terms(candidates.terms.keys() - {name}, polynomials, forms))
-            if not design.problem.family.is_least_squares:
+            if design.problem.family.has_long_tail:
                 # Theta is orthogonal to the powers, and finding it afresh for each would cost five times the fit.
                 with suppress(FitError):
                     design = replace(design, dispersion=design.fit(others.union(polynomial.labels(LINE))).dispersion)
