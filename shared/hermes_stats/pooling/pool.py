@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -112,7 +113,7 @@ def _own_dfs(results: Sequence[PackageResult]) -> dict[str, float]:
 
 def _positions(wanted: list[str], given: list[str], index: int) -> list[int]:
     def same(term: str) -> tuple[str, ...]:
-        return tuple(sorted(term.split(":")))
+        return tuple(sorted(unicodedata.normalize("NFC", term).split(":")))
 
     for terms, others, has, lacks in ((wanted, given, 1, index), (given, wanted, index, 1)):
         present = set(map(same, others))

@@ -52,6 +52,8 @@ def test_terms_are_matched_by_name():
     first, second = pair(1, 2, terms=("a", "a:b")), pair(3, 5, terms=("a", "a:b"))
     turned = pair(5, 3, ((2, 0.5), (0.5, 1)), terms=("b:a", "a"))
     assert pool([first, turned]) == pool([first, second])
+    composed, apart = (pair(3, 5, terms=("a", term)) for term in ("caf\u00e9", "cafe\u0301"))
+    assert pool([composed, apart]) == pool([composed, composed])
     assert np.array(pool([first, second]).covariance) == approx(np.array([[4, 5], [5, 8.75]]))
 
 

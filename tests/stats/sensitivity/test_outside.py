@@ -68,11 +68,22 @@ def found_by(slope, rows, ids=lambda each: each, **known):
 
 def test_what_is_left_out_of_a_follow_up_is_said(tmp_path):
     whole, table = study(1, 0, 120)
-    asked = whole.loc[table["x"].isna(), ["id", "x"]].assign(Smoker="yes")
+    asked = whole.loc[table["x"].isna(), ["id", "x"]].assign(phoned="yes")
     (path := tmp_path / "later.csv").write_text(asked.to_csv(index=False) + "Printed on 14-03-2024,,\n")
     said = {each.code: each.message for each in hm.describe(table, followed_up=path, pairs=0).notices}
     assert f"row {len(asked) + 1} was left out" in said["follow_up_read"]
-    assert "'Smoker'" in said["follow_up_unused"]
+    assert "'phoned'" in said["follow_up_unused"]
+
+
+def test_a_follow_up_may_spell_a_name_in_another_case():
+    whole, table = study(1, 0, 120)
+    asked = whole.loc[table["x"].isna(), ["id", "x"]]
+    shouted = asked.rename(columns=str.upper)
+    plain, found = (hm.describe(table, spec={"seed": 1}, followed_up=each, pairs=0) for each in (asked, shouted))
+    assert found.to_dict()["mar_tests"] == plain.to_dict()["mar_tests"]
+    assert any("'X' as 'x'" in each.message for each in found.notices)
+    with pytest.raises(hm.InputError, match="no variable that has gaps"):  # either could be meant
+        hm.describe(table.rename(columns={"x": "Hb", "z": "HB"}), followed_up=asked.rename(columns={"x": "hb"}))
 
 
 def test_each_source_finds_the_shift():

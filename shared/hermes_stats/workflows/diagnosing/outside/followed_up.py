@@ -1,8 +1,9 @@
 """Values that were recovered later for some of the gaps, matched to their rows."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hermes_stats.core.scratch import scratch_folder
 from hermes_stats.core.wording import first_few, rows_in_words
 from hermes_stats.data import Column, Dataset, missing_flags
 from hermes_stats.io.cells.columns import TYPING_NOTICES
+from hermes_stats.io.cells.vocabulary import folded
 from hermes_stats.io.options import ReadOptions
 from hermes_stats.planning.roles import IMPUTABLE
 from hermes_stats.workflows.applying.conforming import conformed
@@ -29,6 +31,7 @@ def recovered(text: str, dataset: Dataset, *, has_all_rows: bool) -> Recovered:
     with scratch_folder() as folder:
         (path := folder / "follow-up.csv").write_text(text, "utf-8", "replace")
         table = read_dataset(path, ReadOptions(header_row=1, footer_rows=0), filename="The follow-up")
+    table = _named_as(table, dataset)
     shared = [dataset[name] for name in table.names if name in dataset]
     names = [each.name for each in shared if len(each.missing) and each.type in IMPUTABLE]
     if not names:
@@ -57,6 +60,20 @@ def reading_notices(table: Dataset) -> list[Notice]:
     said = (each for each in table.notices if each.code not in TYPING_NOTICES)
     lead = "In the follow-up, which takes no read options"
     return [Notice(code="follow_up_read", message=f"{lead}: {each.message}") for each in said]
+
+
+def _named_as(table: Dataset, dataset: Dataset) -> Dataset:
+    """A follow-up is typed by hand, so a name may differ in case or accents. Where two could be meant, neither is."""
+    own = [name for name in table.names if name not in dataset]
+    free = [name for name in dataset.names if name not in table]
+    uses = Counter(map(folded, own)), Counter(map(folded, free))
+    meant = {key: name for name in free if uses[0][key := folded(name)] == uses[1][key] == 1}
+    if not (names := {name: meant[folded(name)] for name in own if folded(name) in meant}):
+        return table
+    shown = first_few([f"{name!r} as {other!r}" for name, other in names.items()])
+    notice = Notice(code="follow_up_read", message=f"Columns were read under the data's names: {shown}.")
+    columns = tuple(replace(each, name=names.get(each.name, each.name)) for each in table)
+    return replace(table, columns=columns, notices=(*table.notices, notice))
 
 
 def _rows(table: Dataset, dataset: Dataset, complete: list[Column]) -> Integers:
